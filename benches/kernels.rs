@@ -21,8 +21,8 @@ use criterion::{BenchmarkGroup, Criterion, Throughput, criterion_group, criterio
 use kernel::Block;
 use matrix::Matrix;
 use mc_models::chain::{Needs, Rates};
-use mc_models::formats::{self, Reading};
 use mc_models::network::Value;
+use mc_readers::Reading;
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use sliced::Sliced;
@@ -33,7 +33,7 @@ fn file_system(servers: i64) -> Rates {
     let mut reading = Reading::default();
     reading.constants.insert("M".into(), Value::Int(servers));
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("papers/cloth-2006/gfs.prism");
-    let model = formats::read(&path, &reading).unwrap();
+    let model = mc_readers::read(&path, &reading).unwrap();
     model.form.into_chain(&Needs::default(), &reading.budget).unwrap().rates
 }
 

@@ -6,12 +6,12 @@ use mc_logic::definitions::Definitions;
 use mc_logic::parse;
 use mc_models::budget::Budget;
 use mc_models::error::Result;
-use mc_models::formats::{self, Reader, Reading};
+use mc_readers::{Reader, Reading};
 use mc_models::syntax::Source;
 
 /// Reads `bytes` in the language of files with this `extension`.
 pub fn model(extension: &str, bytes: &[u8]) {
-    let Some(Reader::Text(read)) = formats::reader(extension) else {
+    let Some(Reader::Text(read)) = mc_readers::reader(extension) else {
         panic!("no language has the extension .{extension}");
     };
     let source = Source::decode("input", bytes);
@@ -27,7 +27,7 @@ pub fn explicit(bytes: &[u8]) {
             std::fs::write(folder.path().join(name), content).expect("a scratch file");
         }
     }
-    report(formats::read(&folder.path().join(FILES[0]), &reading()));
+    report(mc_readers::read(&folder.path().join(FILES[0]), &reading()));
 }
 
 /// Reads one formula.

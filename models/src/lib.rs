@@ -1,16 +1,15 @@
-//! The model layer of mc: languages, state spaces and Markov reward models. It knows no formulas.
+//! The model layer of mc: networks, state spaces and Markov reward models. It knows no formulas.
 //!
 //! **This crate is internal to mc.** Its items may change in any release; programs should use the
 //! `mc` crate.
 //!
-//! Text becomes tokens and syntax trees in [`syntax`], a reader in [`formats`] lowers those to a
+//! Text becomes tokens and syntax trees in [`syntax`], a reader of `mc-readers` lowers those to a
 //! [`network`], and exploring the network yields a [`chain`].
 
 pub mod budget;
 pub mod chain;
 pub mod error;
 pub mod explore;
-pub mod formats;
 pub mod network;
 pub mod output;
 mod source;

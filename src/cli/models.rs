@@ -6,11 +6,11 @@ use std::sync::Arc;
 use mc_models::budget::Budget;
 use mc_models::chain::{Needs, lumping};
 use mc_models::error::{Error, Result};
-use mc_models::formats::export::{self, Format};
-use mc_models::formats::{Form, Reading, arcade, lares};
 use mc_models::network::Constants;
 use mc_models::output::write_file;
 use mc_models::syntax::Source;
+use mc_readers::export::{self, Format};
+use mc_readers::{Form, Reading, arcade, lares};
 
 use super::args::{Equiv, Export, ExportFormat, Info};
 use super::console::Console;

@@ -7,8 +7,8 @@ use mc_logic::definitions::Definitions;
 use mc_logic::parse;
 use mc_models::chain::Needs;
 use mc_models::error::Result;
-use mc_models::formats::Measure;
 use mc_models::syntax::Source;
+use mc_readers::Measure;
 use rayon::ThreadPool;
 
 use super::{Answer, Built, Error, Options, Subject, model_constants, pool};

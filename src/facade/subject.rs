@@ -6,10 +6,10 @@ use mc_logic::formula::{Formula, walk};
 use mc_models::budget::Budget;
 use mc_models::chain::{Mrm, Needs, Size, StateSet};
 use mc_models::error::{Error, Result};
-use mc_models::formats::{self, Form, Model, Reading};
 use mc_models::network::{Constants, Scope};
 use mc_models::symbolic::Space;
 use mc_models::syntax::ast::Kind;
+use mc_readers::{Form, Model, Reading};
 
 use crate::check::{StateSpace, Symbolic};
 
@@ -41,7 +41,7 @@ impl Subject {
             resolve_uniformly: self.resolve_uniformly,
             budget: budget.clone(),
         };
-        formats::read(&self.path, &reading)
+        mc_readers::read(&self.path, &reading)
     }
 
     pub fn explore(&self, form: Form, needs: &Needs, budget: &Budget) -> Result<Explored> {

@@ -6,9 +6,9 @@ use mc_logic::definitions::Definitions;
 use mc_logic::formula::Property;
 use mc_logic::parse;
 use mc_models::error::{Error, Result};
-use mc_models::formats::Measure;
 use mc_models::network::Constants;
 use mc_models::syntax::Source;
+use mc_readers::Measure;
 
 /// Formulas as they were written, and the definitions that they may use.
 #[derive(Clone, Debug, Default)]

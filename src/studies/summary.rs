@@ -5,11 +5,11 @@ use std::collections::BTreeMap;
 use mc_models::budget::Budget;
 use mc_models::chain::{Mrm, Needs, Reward, Size};
 use mc_models::error::Result;
-use mc_models::formats::{Form, Measure};
 use mc_models::network::{Constants, Domain, Scope, Variable};
 use mc_models::symbolic::{Set, Space};
 use mc_models::syntax::Span;
 use mc_models::syntax::ast::{Expr, Kind};
+use mc_readers::{Form, Measure};
 
 use crate::facade::{Explored, Subject};
 use crate::numerics::graph::bottom_components;

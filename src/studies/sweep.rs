@@ -12,9 +12,9 @@ use mc_logic::needs::needs;
 use mc_models::budget::{Budget, Observer};
 use mc_models::chain::{Needs, Size};
 use mc_models::error::{Cause, Error, Result};
-use mc_models::formats::Model;
 use mc_models::network::Constants;
 use mc_models::syntax::Source;
+use mc_readers::Model;
 
 use super::{Emit, Grid, Questions};
 use crate::check::{Checker, Settings};

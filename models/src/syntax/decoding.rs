@@ -45,7 +45,7 @@ impl Source {
 }
 
 /// UTF-8, with any byte that does not fit it read as Windows-1252. A file may mix the two.
-pub(crate) fn decode_bytes(bytes: &[u8]) -> String {
+pub fn decode_bytes(bytes: &[u8]) -> String {
     let mut text = String::with_capacity(bytes.len());
     for chunk in bytes.utf8_chunks() {
         text.push_str(chunk.valid());
@@ -56,7 +56,7 @@ pub(crate) fn decode_bytes(bytes: &[u8]) -> String {
 
 /// The encoding that the first bytes give away: a byte-order mark, or the zero half of an ASCII
 /// character in UTF-16.
-pub(crate) fn marked_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
+pub fn marked_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
     match (Encoding::for_bom(bytes), bytes) {
         (Some((encoding, _)), _) => Some(encoding),
         (None, [1..=255, 0, ..]) => Some(UTF_16LE),

@@ -48,7 +48,7 @@ const SPELLINGS: &[(&str, &str)] = &[
 
 const QUOTES: [char; 4] = ['"', '“', '”', '„'];
 /// The hyphen, and what word processors put in its place.
-pub(crate) const MINUS_SIGNS: [char; 6] = ['-', '−', '–', '—', '‐', '‑'];
+pub const MINUS_SIGNS: [char; 6] = ['-', '−', '–', '—', '‐', '‑'];
 
 /// How a language's tokens differ from the common ones.
 #[derive(Clone, Copy, Debug)]
@@ -184,7 +184,7 @@ pub fn is_quotation_mark(character: char) -> bool {
 
 /// Joined files have byte-order marks inside, pasted text has zero-width spaces, and DOS editors
 /// end a file with Ctrl-Z.
-pub(crate) fn is_invisible(character: char) -> bool {
+pub fn is_invisible(character: char) -> bool {
     matches!(character, '\u{feff}' | '\u{200b}' | '\u{1a}')
 }
 

@@ -11,6 +11,7 @@ pub mod order;
 pub mod parse;
 
 pub use crate::source::{Source, Span};
-pub(crate) use decoding::{decode_bytes, marked_encoding};
-pub use lexer::{Dialect, Token, Tokens, is_quotation_mark, lex, lex_line};
-pub(crate) use lexer::{MINUS_SIGNS, is_invisible};
+pub use decoding::{decode_bytes, marked_encoding};
+pub use lexer::{
+    Dialect, MINUS_SIGNS, Token, Tokens, is_invisible, is_quotation_mark, lex, lex_line,
+};

@@ -1,6 +1,6 @@
 //! CASPA's process algebra.
 
-use mc_models::formats::spa;
+use mc_readers::spa;
 
 use super::{assert_mistakes, first_moves, read};
 use crate::support::{Scratch, assert_near, json, result, stdout};

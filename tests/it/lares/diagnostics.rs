@@ -1,6 +1,6 @@
 //! What LARES says about mistakes.
 
-use mc_models::formats::lares;
+use mc_readers::lares;
 
 use crate::support::{Scratch, assert_refused};
 

@@ -10,9 +10,9 @@ use std::sync::Arc;
 
 use mc_models::error::Result;
 use mc_models::explore::{Progress, firings, initial_states};
-use mc_models::formats::{Form, Model, Reading, lares};
 use mc_models::network::{Network, Timing, describe};
 use mc_models::syntax::Source;
+use mc_readers::{Form, Model, Reading, lares};
 
 type Reader = fn(&Arc<Source>, &Reading) -> Result<Model>;
 

@@ -3,8 +3,8 @@
 use std::fs;
 
 use mc_models::explore::{Progress, graph};
-use mc_models::formats::{self, Form, Reading};
 use mc_models::network::Value;
+use mc_readers::{Form, Reading};
 
 use crate::support::{Scratch, assert_near, assert_refused, json, mc, result, stdout};
 
@@ -38,7 +38,8 @@ fn the_state_spaces_have_their_recomputed_sizes() {
             .split_once('=')
             .map(|(name, n)| (name.to_owned(), Value::Int(n.parse().unwrap())));
         let reading = Reading { constants: given.into_iter().collect(), ..Reading::default() };
-        let Form::Network(network) = formats::read(model.as_ref(), &reading).unwrap().form else {
+        let Form::Network(network) = mc_readers::read(model.as_ref(), &reading).unwrap().form
+        else {
             panic!()
         };
         let [all, urgent] = [Progress::Ignored, Progress::Maximal]

@@ -1,7 +1,7 @@
 //! Seeded random LARES models: the two semantics against each other (Riedl 2014, section 3.6).
 
 use mc_models::explore::{Progress, graph};
-use mc_models::formats::lares;
+use mc_readers::lares;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 

@@ -1,0 +1,371 @@
+//! From the fields of a file to an architecture: checks them, and looks their names up.
+
+use indexmap::IndexSet;
+use mc_models::budget::Budget;
+use mc_models::error::{Error, Result};
+use mc_models::network::{Resolver, Scope};
+use mc_models::syntax::ast::Name;
+
+use super::architecture::{Architecture, Component, Erlang, Mode, RepairUnit, SpareUnit};
+use super::parse::{Field, Group, Key, Time, Values};
+
+/// The modes of each group, the one that a component starts in first.
+const GROUPS: [(Group, [&str; 2], &str); 4] = [
+    (Group::Activity, ["inactive", "active"], ""),
+    (Group::Power, ["on", "off"], "ON-TO-OFF"),
+    (Group::Access, ["accessible", "inaccessible"], "ACCESSIBLE-TO-INACCESSIBLE"),
+    (Group::Degradation, ["normal", "degraded"], "NORMAL-TO-DEGRADED"),
+];
+
+pub struct Reader<'a> {
+    pub constants: &'a Scope,
+    pub system: Architecture,
+    pub values: Values<'a>,
+    /// Where each component is declared.
+    declared: Vec<Name>,
+    repaired: IndexSet<usize>,
+    units: IndexSet<String>,
+}
+
+/// A field that opens a template, and those that fill it in.
+#[derive(Clone, Copy)]
+struct Block<'a>(&'a [Field<'a>]);
+
+pub fn resolve<'a>(
+    fields: &'a [Field<'a>],
+    constants: &'a Scope,
+    budget: &Budget,
+) -> Result<Architecture> {
+    let opens =
+        |key| matches!(key, Key::Component | Key::RepairUnit | Key::SpareUnit | Key::SystemDown);
+    let blocks = fields
+        .chunk_by(|_, next| !opens(next.key))
+        .map(Block::checked)
+        .collect::<Result<Vec<_>>>()?;
+    let of = |key| blocks.iter().copied().filter(move |block| block.0[0].key == key);
+    let (system, values) = (Architecture::default(), Values::new());
+    let (declared, repaired, units) = Default::default();
+    let mut reader = Reader { constants, system, values, declared, repaired, units };
+    let ranges =
+        of(Key::Component).map(|block| reader.declare(block)).collect::<Result<Vec<_>>>()?;
+    if ranges.is_empty() {
+        return Err(
+            Error::input("the file declares no component").help("start one with `COMPONENT: NAME`")
+        );
+    }
+    for (block, range) in of(Key::Component).zip(ranges) {
+        let component = reader.component(block, &range)?;
+        range.for_each(|index| reader.system.components[index] = component.clone());
+        budget.check()?;
+    }
+    of(Key::RepairUnit).try_for_each(|block| reader.repair_unit(block))?;
+    of(Key::SpareUnit).try_for_each(|block| reader.spare_unit(block))?;
+    for Block(fields) in of(Key::SystemDown) {
+        let down = reader.vote(&fields[0].value(&reader.values.condition)?)?;
+        if reader.system.down.replace(down).is_some() {
+            return Err(repeated(&fields[0].name));
+        }
+    }
+    reader.refuse_idle_spares().map(|()| reader.system)
+}
+
+fn repeated(name: &Name) -> Error {
+    Error::at(name.span, format!("`{}` is declared twice", name.text))
+}
+
+impl<'a> Block<'a> {
+    fn checked(fields: &'a [Field<'a>]) -> Result<Self> {
+        use Key::*;
+        for (index, Field { key, name, .. }) in fields.iter().enumerate() {
+            let (fits, home) = match key {
+                Component | RepairUnit | SpareUnit | SystemDown => continue,
+                Modes | Switch(_) | Failure | Repair | Destruction => {
+                    (fields[0].key == Component, "`COMPONENT`")
+                }
+                Strategy | Priorities => (fields[0].key == RepairUnit, "`REPAIR UNIT`"),
+                Primaries | Spares => (fields[0].key == SpareUnit, "`SMU`"),
+                Components => {
+                    (matches!(fields[0].key, RepairUnit | SpareUnit), "`REPAIR UNIT` or `SMU`")
+                }
+            };
+            if !fits {
+                return Err(Error::at(name.span, format!("`{}` belongs under {home}", name.text)));
+            }
+            if fields[..index].iter().any(|earlier| earlier.key == *key) {
+                return Err(repeated(name));
+            }
+        }
+        Ok(Self(fields))
+    }
+
+    fn field(self, key: Key) -> Option<&'a Field<'a>> {
+        self.0.iter().find(|field| field.key == key)
+    }
+
+    fn required(self, key: Key, name: &str) -> Result<&'a Field<'a>> {
+        self.field(key)
+            .ok_or_else(|| Error::at(self.0[0].name.span, format!("this needs the field `{name}`")))
+    }
+}
+
+impl<'a> Reader<'a> {
+    fn declare(&mut self, block: Block<'a>) -> Result<std::ops::Range<usize>> {
+        let first = self.declared.len();
+        for name in self.expand(&block.0[0].value(&self.values.names)?)? {
+            if name.text.contains('.') {
+                return Err(Error::at(name.span, "the name of a component cannot have a dot"));
+            }
+            if self.system.components.insert(name.text.clone(), Component::default()).is_some() {
+                return Err(repeated(&name));
+            }
+            super::names::admit(self.declared.len() + 1, name.span)?;
+            self.declared.push(name);
+        }
+        Ok(first..self.declared.len())
+    }
+
+    fn component(&mut self, block: Block<'a>, own: &std::ops::Range<usize>) -> Result<Component> {
+        let destruction =
+            block.field(Key::Destruction).map(|it| self.dependency(it, own)).transpose()?;
+        let modes = self.modes(block, own)?;
+        let failure = match (block.field(Key::Failure), destruction) {
+            (None, Some(_)) => None,
+            _ => Some(self.failure(block.required(Key::Failure, "TIME-TO-FAILURE")?, &modes)?),
+        };
+        let repair =
+            block.field(Key::Repair).map(|field| match &field.value(&self.values.times)?[..] {
+                one @ [_] => self.erlang(one),
+                _ => Err(Error::at(field.name.span, "a component has one time to repair")),
+            });
+        Ok(Component {
+            modes,
+            failure,
+            repair: repair.transpose()?,
+            destruction,
+            ..Component::default()
+        })
+    }
+
+    fn dependency(&mut self, field: &'a Field<'a>, own: &std::ops::Range<usize>) -> Result<usize> {
+        let vote = self.vote(&field.value(&self.values.condition)?)?;
+        if let Some(itself) = vote.mentioned().find(|component| own.contains(component)) {
+            let message = format!("`{}` cannot depend on itself", self.declared[itself].text);
+            return Err(Error::at(field.name.span, message));
+        }
+        Ok(self.system.dependencies.insert_full(vote).0)
+    }
+
+    fn modes(&mut self, block: Block<'a>, own: &std::ops::Range<usize>) -> Result<Vec<Mode>> {
+        let written = block.field(Key::Modes).map(|it| it.value(&self.values.modes)).transpose()?;
+        let mut modes: Vec<Mode> = Vec::new();
+        for names in written.unwrap_or_default() {
+            let lower: Vec<String> = names.iter().map(|name| name.text.to_lowercase()).collect();
+            let span = names[0].span.to(names[names.len() - 1].span);
+            let known = GROUPS.iter().find(|(_, [a, b], _)| lower == [*a, *b] || lower == [*b, *a]);
+            let Some(&(group, [first, _], field)) = known else {
+                let all = GROUPS.map(|(_, [a, b], _)| format!("({a}, {b})")).join(", ");
+                return Err(
+                    Error::at(span, "unknown operational modes").help(format!("there are {all}"))
+                );
+            };
+            if modes.iter().any(|mode| mode.group == group) {
+                return Err(Error::at(span, "these modes are declared twice"));
+            }
+            let switch =
+                (group != Group::Activity).then(|| block.required(Key::Switch(group), field));
+            let switch = switch.map(|field| self.dependency(field?, own)).transpose()?;
+            modes.push(Mode { group, switch, reversed: lower[0] != first });
+        }
+        for (group, [a, b], _) in
+            GROUPS.iter().filter(|(it, ..)| modes.iter().all(|mode| mode.group != *it))
+        {
+            if let Some(field) = block.field(Key::Switch(*group)) {
+                return Err(Error::at(
+                    field.name.span,
+                    format!("this needs `OPERATIONAL MODES: ({a}, {b})`"),
+                ));
+            }
+        }
+        Ok(modes)
+    }
+
+    /// A component that is off does not fail, unless the times are given for that mode too.
+    fn failure(&self, field: &'a Field<'a>, modes: &[Mode]) -> Result<Erlang> {
+        let Erlang { phases, rates } = self.erlang(&field.value(&self.values.times)?)?;
+        let combinations = 1usize << modes.len();
+        let power = modes.iter().rev().enumerate().find(|(_, mode)| mode.group == Group::Power);
+        let is_off = |index: usize| {
+            power.is_some_and(|(bit, mode)| (index >> bit & 1 == 1) != mode.reversed)
+        };
+        if rates.len() == combinations {
+            return Ok(Erlang { phases, rates });
+        }
+        let running = (0..combinations).filter(|&index| !is_off(index)).count();
+        if rates.len() != 1 && rates.len() != running {
+            let message = format!(
+                "expected one time to failure for each combination of modes, {running} in all, but found {}",
+                rates.len()
+            );
+            return Err(Error::at(field.name.span, message));
+        }
+        let mut given = rates.into_iter().cycle();
+        let rate =
+            |index| (!is_off(index)).then(|| given.next()).flatten().unwrap_or("0.0".to_owned());
+        Ok(Erlang { phases, rates: (0..combinations).map(rate).collect() })
+    }
+
+    fn erlang(&self, times: &[Time]) -> Result<Erlang> {
+        const MAX_PHASES: i64 = 1_000_000;
+        let (mut common, mut rates) = (None, Vec::new());
+        for Time { phases: written, rate } in times {
+            let value = self.constants.real(rate)? + 0.0;
+            if !(value >= 0.0 && value.is_finite()) {
+                return Err(Error::at(
+                    rate.span,
+                    format!("a rate must be finite and not negative, unlike {value}"),
+                ));
+            }
+            let phases = written.as_ref().map_or(Ok(1), |it| self.constants.whole(it))?;
+            let span = written.as_ref().unwrap_or(rate).span;
+            if !(1..=MAX_PHASES).contains(&phases) {
+                return Err(Error::at(
+                    span,
+                    format!("there must be 1 to {MAX_PHASES} phases, not {phases}"),
+                ));
+            }
+            if value > 0.0 && *common.get_or_insert(phases) != phases {
+                let message =
+                    "all modes need the same number of phases, since switching keeps the phase";
+                return Err(Error::at(span, message));
+            }
+            rates.push(format!("{value:?}"));
+        }
+        Ok(Erlang { phases: common.unwrap_or(1), rates })
+    }
+
+    fn unit_name(&mut self, block: Block<'a>) -> Result<String> {
+        let title = block.0[0].value(&self.values.title)?;
+        let kind = if block.0[0].key == Key::RepairUnit { "Unit" } else { "Spares" };
+        let name = format!("{kind}_{}", title.text.replace('.', "_"));
+        if self.units.insert(name.clone()) { Ok(name) } else { Err(repeated(&title)) }
+    }
+
+    fn members(&self, field: &'a Field<'a>) -> Result<Vec<(usize, Name)>> {
+        let names = self.expand(&field.value(&self.values.names)?)?;
+        names.into_iter().map(|name| Ok((self.find(&name.text, name.span)?, name))).collect()
+    }
+
+    fn repair_unit(&mut self, block: Block<'a>) -> Result<()> {
+        let (name, unit) = (self.unit_name(block)?, self.system.repair_units.len());
+        let members = self.members(block.required(Key::Components, "COMPONENTS")?)?;
+        let strategy = match block.field(Key::Strategy) {
+            None if members.len() == 1 => {
+                Name { text: "DEDICATED".to_owned(), span: members[0].1.span }
+            }
+            _ => block.required(Key::Strategy, "REPAIR STRATEGY")?.value(&self.values.phrase)?,
+        };
+        let (queues, by_priority, preemptive) = match strategy.text.trim_end_matches("PRIORITY") {
+            "DEDICATED" => (false, false, false),
+            "FCFS" => (true, false, true),
+            "PP" | "PREEMPTIVE" => (true, true, true),
+            "PNP" | "NONPREEMPTIVE" => (true, true, false),
+            _ => {
+                return Err(Error::at(strategy.span, "unknown repair strategy")
+                    .help("there are DEDICATED, FCFS, PREEMPTIVE PRIORITY (PP) and NON-PREEMPTIVE PRIORITY (PNP)"));
+            }
+        };
+        let priorities = self.priorities(block, by_priority, members.len())?;
+        let queues = queues && members.len() > 1;
+        for ((index, Name { text, span }), priority) in members.into_iter().zip(priorities) {
+            let component = &mut self.system.components[index];
+            if !self.repaired.insert(index) {
+                return Err(Error::at(span, format!("`{text}` has a repair unit already")));
+            }
+            if component.repair.is_none() {
+                return Err(Error::at(span, format!("`{text}` has no `TIME-TO-REPAIR`")));
+            }
+            component.queued = queues.then_some((unit, priority));
+        }
+        self.system.repair_units.extend(queues.then_some(RepairUnit { name, preemptive }));
+        Ok(())
+    }
+
+    fn priorities(&self, block: Block<'a>, wanted: bool, count: usize) -> Result<Vec<i64>> {
+        let field = match (block.field(Key::Priorities), wanted) {
+            (None, false) => return Ok(vec![0; count]),
+            (Some(field), false) => {
+                return Err(Error::at(field.name.span, "this strategy has no priorities"));
+            }
+            (_, true) => block.required(Key::Priorities, "PRIORITIES")?,
+        };
+        let written = field.value(&self.values.numbers)?;
+        if written.len() != count {
+            let message = format!("there are {count} components, but {} priorities", written.len());
+            return Err(Error::at(field.name.span, message));
+        }
+        written.iter().map(|priority| self.constants.whole(priority)).collect()
+    }
+
+    fn spare_unit(&mut self, block: Block<'a>) -> Result<()> {
+        const MAX_SPARES: usize = 200;
+        let (name, unit) = (self.unit_name(block)?, self.system.spare_units.len());
+        let (primaries, spares) = match (block.field(Key::Components), block.0.len()) {
+            (Some(field), 2) => {
+                let mut primaries = self.members(field)?;
+                let spares = primaries.split_off(1);
+                (primaries, spares)
+            }
+            (Some(field), _) => {
+                return Err(Error::at(
+                    field.name.span,
+                    "give either this or `PRIMARY` and `SPARES`",
+                ));
+            }
+            (None, _) => (
+                self.members(block.required(Key::Primaries, "PRIMARY")?)?,
+                self.members(block.required(Key::Spares, "SPARES")?)?,
+            ),
+        };
+        if !(1..=MAX_SPARES).contains(&spares.len()) {
+            return Err(Error::at(
+                block.0[0].name.span,
+                format!("a unit must have 1 to {MAX_SPARES} spares"),
+            ));
+        }
+        let mut seen = IndexSet::new();
+        if let Some((_, name)) =
+            primaries.iter().chain(&spares).find(|(index, _)| !seen.insert(*index))
+        {
+            return Err(Error::at(name.span, format!("`{}` is listed twice", name.text)));
+        }
+        primaries
+            .iter()
+            .for_each(|(index, _)| self.system.components[*index].primary_of.push(unit));
+        for (place, (index, name)) in spares.iter().enumerate() {
+            if self.system.components[*index].spare_of.replace((unit, place)).is_some() {
+                return Err(Error::at(
+                    name.span,
+                    format!("`{}` is a spare of another unit", name.text),
+                )
+                .help("one unit can have several primaries: `PRIMARY: a, b`"));
+            }
+        }
+        let [primaries, spares] =
+            [primaries, spares].map(|all| all.into_iter().map(|(index, _)| index).collect());
+        self.system.spare_units.push(SpareUnit { name, primaries, spares });
+        Ok(())
+    }
+
+    fn refuse_idle_spares(&self) -> Result<()> {
+        let is_idle = |it: &Component| {
+            it.spare_of.is_none() && it.modes.iter().any(|mode| mode.switch.is_none())
+        };
+        match self.system.components.values().position(is_idle).map(|index| &self.declared[index]) {
+            Some(Name { text, span }) => Err(Error::at(
+                *span,
+                format!("`{text}` can be inactive, but is no spare of any `SMU`"),
+            )),
+            None => Ok(()),
+        }
+    }
+}

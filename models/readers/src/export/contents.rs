@@ -1,0 +1,152 @@
+//! A chain as all exporters see it: labels as sets, and transitions one by one.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use indexmap::IndexMap;
+use mc_models::budget::Budget;
+use mc_models::chain::{Mrm, Reward, StateId, StateNames, StateSet, Transition, Transitions};
+use mc_models::error::Result;
+use mc_models::network::{Domain, Node, Type, Value, Variable};
+use mc_models::syntax::{Span, ast};
+
+/// A file to be written, and the function that fills it.
+pub type File<'a> = (PathBuf, Box<dyn Fn(&mut dyn Write) -> io::Result<()> + 'a>);
+
+pub fn file<'a>(path: PathBuf, fill: impl Fn(&mut dyn Write) -> io::Result<()> + 'a) -> File<'a> {
+    (path, Box::new(fill))
+}
+
+pub struct Contents<'a> {
+    pub chain: &'a Mrm,
+    pub budget: &'a Budget,
+    pub transitions: Cow<'a, Transitions>,
+    /// The labels, and the formulas that are conditions.
+    pub labels: IndexMap<&'a str, StateSet>,
+}
+
+impl<'a> Contents<'a> {
+    pub fn of(chain: &'a Mrm, budget: &'a Budget) -> Result<Self> {
+        let (scope, sets) = (&chain.labelling.scope, &chain.labelling.sets);
+        let conditions = scope.names.iter().filter(|(_, meaning)| {
+            meaning.ty() == Type::Bool && !matches!(meaning.node(), Node::Constant(_))
+        });
+        let mut contents =
+            Self { chain, budget, transitions: listed(chain), labels: IndexMap::new() };
+        let is_variable = |name: &&String| contents.variables().iter().any(|v| v.name == **name);
+        let conditions: Vec<_> =
+            conditions.map(|(name, _)| name).filter(|n| !is_variable(n)).collect();
+        for name in scope.labels.keys().chain(conditions) {
+            budget.check()?;
+            let label = ast::Expr::new(ast::Kind::Quoted(name.clone()), Span::default());
+            contents.labels.insert(name, chain.satisfying(&label)?);
+        }
+        contents.labels.extend(sets.iter().map(|(name, set)| (name.as_str(), set.clone())));
+        if chain.signals.as_ref().is_some_and(|signals| signals.unfolded.is_ok()) {
+            budget.warn("the immediate actions inside the transitions are not exported");
+        }
+        if chain.whole.is_some() {
+            budget.warn("the exported chain is a quotient of the model");
+        }
+        Ok(contents)
+    }
+
+    /// Calls `write` for every state, within the budget.
+    pub fn each_state(&self, mut write: impl FnMut(usize) -> io::Result<()>) -> io::Result<()> {
+        let states = self.chain.states();
+        (0..states).try_for_each(|state| {
+            if state % 4096 == 0 {
+                let progress = self.budget.progress("exporting", state as u64, Some(states as u64));
+                progress.map_err(io::Error::other)?;
+            }
+            write(state)
+        })
+    }
+
+    /// The transitions of `state`, with their indices.
+    pub fn moves(&self, state: usize) -> impl Iterator<Item = (usize, &Transition)> {
+        self.transitions.range(state).zip(self.transitions.of(state))
+    }
+
+    pub fn action(&self, transition: &Transition) -> Option<&str> {
+        self.chain.actions.get(transition.action as usize).map(String::as_str)
+    }
+
+    /// The impulse of the transition with this `index` out of `state`. A chain that does not list
+    /// impulses knows only their mean in each state.
+    pub fn impulse(&self, reward: &Reward, state: usize, index: usize) -> f64 {
+        reward.impulses.as_ref().map_or(0.0, |impulses| match &impulses.each {
+            Some(each) => each[index],
+            None => impulses.flow[state] / self.chain.rates.exit(state),
+        })
+    }
+
+    pub fn labels_of(&self, state: usize) -> impl Iterator<Item = &str> {
+        self.labels.iter().filter(move |(_, set)| set.contains(state)).map(|(&name, _)| name)
+    }
+
+    /// The name of `state`, or its id if only its values name it.
+    pub fn name(&self, state: usize) -> String {
+        match self.chain.labelling.names {
+            StateNames::Values => state.to_string(),
+            _ => self.chain.labelling.name(state),
+        }
+    }
+
+    pub fn variables(&self) -> &'a [Variable] {
+        self.chain.labelling.valuations.as_ref().map_or(&[], |valuations| &valuations.variables)
+    }
+
+    /// The values of the variables in `state`.
+    pub fn values(&self, state: usize) -> impl Iterator<Item = Value> {
+        let mut values = vec![0; self.variables().len()];
+        self.chain.labelling.valuations.as_ref().inspect(|all| all.read(state, &mut values));
+        self.variables().iter().zip(values).map(|(variable, value)| match variable.domain {
+            Domain::Bool => Value::Bool(value != 0),
+            _ => Value::Int(value.into()),
+        })
+    }
+}
+
+/// Whether the impulses of `reward` are only means.
+pub fn is_averaged(reward: &Reward) -> bool {
+    reward.impulses.as_ref().is_some_and(|impulses| impulses.averaged || impulses.each.is_none())
+}
+
+fn listed(chain: &Mrm) -> Cow<'_, Transitions> {
+    chain.transitions.as_ref().map(Cow::Borrowed).unwrap_or_else(|| {
+        let (starts, targets, rates) = chain.rates.slices();
+        let silent = |(&target, &rate): (&StateId, &f64)| Transition {
+            target,
+            action: Transition::SILENT,
+            rate,
+        };
+        let list = targets.iter().zip(rates).map(silent).collect();
+        Cow::Owned(Transitions { starts: starts.to_vec(), list })
+    })
+}
+
+/// The shortest text that reads back as exactly this number.
+pub struct Number(pub f64);
+
+impl fmt::Display for Number {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0 {
+            number if number == 0.0 || (1e-5..1e15).contains(&number.abs()) => number.fmt(out),
+            number => write!(out, "{number:e}"),
+        }
+    }
+}
+
+/// Writes `items`, the first after `lead` and the others after `separator`.
+pub fn write_list(
+    out: &mut dyn Write,
+    lead: &str,
+    items: impl IntoIterator<Item = impl fmt::Display>,
+    separator: &str,
+) -> io::Result<()> {
+    let marks = std::iter::once(lead).chain(std::iter::repeat(separator));
+    marks.zip(items).try_for_each(|(mark, item)| write!(out, "{mark}{item}"))
+}

@@ -1,0 +1,35 @@
+//! Drawing the reachability graph of a network, vanishing states included.
+
+use mc_models::budget::Budget;
+use mc_models::error::Result;
+use mc_models::explore::{Progress, graph};
+use mc_models::network::{Network, Timing, describe};
+
+use super::contents::Number;
+use super::dot::quote;
+
+/// The graph in Graphviz's DOT language. Vanishing states and immediate moves are dashed.
+pub fn draw_graph(network: &Network, budget: &Budget) -> Result<String> {
+    let graph = graph(network, Progress::Maximal, budget)?;
+    let dashed = |on: bool| if on { ", style=dashed" } else { "" };
+    let mut text =
+        "digraph reachability {\n  rankdir=LR;\n  node [shape=box, style=rounded];\n".to_owned();
+    for (id, state) in graph.states.iter().enumerate() {
+        let lines: Vec<String> = (network.variables.iter().zip(state))
+            .map(|(variable, &value)| describe(std::slice::from_ref(variable), &[value]))
+            .map(|entry| entry[1..entry.len() - 1].to_owned())
+            .collect();
+        text += &format!("  {id} [label={}{}];\n", quote(&lines), dashed(graph.vanishing[id]));
+        budget.reserve("drawing the graph", 2.0 * text.len() as f64)?;
+    }
+    text += "  start [shape=point];\n";
+    text.extend((0..graph.initial).map(|id| format!("  start -> {id};\n")));
+    for edge in &graph.edges {
+        let activity = &network.activities[edge.activity];
+        let label = quote(&[format!("{}, {}", activity.name, Number(edge.weight))]);
+        let style = dashed(activity.timing != Timing::Timed);
+        text += &format!("  {} -> {} [label={label}{style}];\n", edge.source, edge.target);
+        budget.check()?;
+    }
+    Ok(text + "}\n")
+}

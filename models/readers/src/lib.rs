@@ -1,0 +1,133 @@
+//! The modelling languages. Each folder parses one, resolves its names and lowers it to a
+//! [`Network`], or to a chain if the language lists states.
+//!
+//! **This crate is internal to mc.** Its items may change in any release; programs should use the
+//! `mc` crate.
+
+pub mod arcade;
+pub mod definitions;
+pub mod explicit;
+pub mod export;
+pub mod gspn;
+pub mod lares;
+mod listing;
+pub mod mfm;
+pub mod mioa;
+pub mod mrm;
+pub mod pnml;
+pub mod pnpro;
+pub mod prism;
+pub mod spa;
+#[cfg(test)]
+mod tests;
+mod xml;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use mc_models::budget::Budget;
+use mc_models::chain::{Mrm, Needs};
+use mc_models::error::{Error, Result};
+use mc_models::explore::explore;
+use mc_models::network::{Constants, Network};
+use mc_models::syntax::Source;
+
+/// What a reader is told besides the text.
+#[derive(Clone, Default)]
+pub struct Reading {
+    /// Values for the model's constants. They override those in the file. A reader ignores the
+    /// names that it does not know, since formulas may use them.
+    pub constants: Constants,
+    /// What will be asked of the model.
+    pub needs: Needs,
+    /// Whether a nondeterministic choice is resolved uniformly instead of being refused.
+    pub resolve_uniformly: bool,
+    /// The resources at hand.
+    pub budget: Budget,
+}
+
+/// A model as its reader leaves it.
+#[derive(Clone, Debug)]
+pub struct Model {
+    /// Its behaviour.
+    pub form: Form,
+    /// The measures that it declares.
+    pub measures: Vec<Measure>,
+}
+
+/// The behaviour of a model.
+#[derive(Clone, Debug)]
+pub enum Form {
+    /// Variables and activities, yet to be explored.
+    Network(Box<Network>),
+    /// States and transitions.
+    Chain(Box<Mrm>),
+}
+
+impl Form {
+    /// The explicit chain, explored if need be.
+    pub fn into_chain(self, needs: &Needs, budget: &Budget) -> Result<Mrm> {
+        match self {
+            Form::Network(network) => explore(&network, needs, budget),
+            Form::Chain(chain) => Ok(*chain),
+        }
+    }
+}
+
+/// A question that a model file declares. This layer knows no formulas, so it is kept as text.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Measure {
+    /// The name of the result.
+    pub name: String,
+    /// The question in mc's formula syntax.
+    pub formula: String,
+}
+
+/// How a language is read.
+#[derive(Clone, Copy)]
+pub enum Reader {
+    /// From one text.
+    Text(fn(&Arc<Source>, &Reading) -> Result<Model>),
+    /// From a file that is streamed, and those beside it.
+    Files(fn(&Path, &Reading) -> Result<Model>),
+}
+
+/// The readers by file extension.
+const READERS: &[(&str, Reader)] = &[
+    ("mrm", Reader::Text(mrm::read)),
+    ("tra", Reader::Files(explicit::read)),
+    ("prism", Reader::Text(prism::read)),
+    ("sm", Reader::Text(prism::read)),
+    ("gspn", Reader::Text(gspn::read)),
+    ("pnml", Reader::Text(pnml::read)),
+    ("pnpro", Reader::Text(pnpro::read)),
+    ("lares", Reader::Text(lares::read)),
+    ("spa", Reader::Text(spa::read)),
+    ("mioa", Reader::Text(mioa::read)),
+    ("arcade", Reader::Text(arcade::read)),
+    ("mfm", Reader::Text(mfm::read)),
+];
+
+/// The reader for files with this extension, in any case.
+pub fn reader(extension: &str) -> Option<Reader> {
+    let entry = READERS.iter().find(|(known, _)| known.eq_ignore_ascii_case(extension));
+    entry.map(|&(_, reader)| reader)
+}
+
+/// Reads the model in `path`; its extension names the language.
+pub fn read(path: &Path, reading: &Reading) -> Result<Model> {
+    match reader(&path.extension().unwrap_or_default().to_string_lossy()) {
+        Some(Reader::Files(read)) => read(path, reading),
+        Some(Reader::Text(read)) => {
+            let source = Source::read(path)?;
+            read(&source, reading).map_err(|error| error.within(&source))
+        }
+        None => {
+            let known: Vec<String> =
+                READERS.iter().map(|(extension, _)| format!(".{extension}")).collect();
+            let message =
+                format!("cannot tell the language of {} from its extension", path.display());
+            Err(Error::input(message).help(format!("mc reads {}", known.join(", "))))
+        }
+    }
+}

@@ -1,0 +1,297 @@
+//! Stochastic automata and state charts (Lampka & Siegle 2013, section 2.3).
+//!
+//! One variable holds the active state. An edge into a decision becomes one command for each way on
+//! to a state, so decisions are never states of the chain.
+
+use std::ops::Range;
+
+use indexmap::{IndexMap, IndexSet};
+use mc_models::budget::Budget;
+use mc_models::error::{Cause, Error, Result};
+use mc_models::network::BinaryOp::{self, *};
+use mc_models::network::{
+    Activity, Assignment, Command, Domain, Expr, Function, Network, Node, Resolver, Step, Timing,
+    Type, VarId,
+};
+use mc_models::syntax::ast::Name;
+
+use super::ast::{Chart, Edge, Pace};
+use crate::{Reading, gspn};
+
+/// How far from 1 the probabilities of a decision may add up.
+const TOLERANCE: f64 = 1e-9;
+/// The ways through decisions that one edge may have, and the decisions on one way.
+const MOST_WAYS: usize = 10_000;
+const MOST_DECISIONS: usize = 100;
+
+struct Lowering<'a> {
+    network: &'a Network,
+    budget: &'a Budget,
+    active: VarId,
+    states: &'a States,
+    /// The branches of each decision.
+    decisions: IndexMap<&'a str, Vec<&'a Edge>>,
+}
+
+/// The simple states that each name covers. `a` covers `a.b` and `a.c`, which are numbered in a row.
+struct States(IndexMap<String, Range<i64>>);
+
+/// Adds `chart`, which is called `name`, to a `network` that holds what it shares.
+pub fn lower(
+    chart: &Chart,
+    name: &Name,
+    mut network: Network,
+    reading: &Reading,
+) -> Result<Network> {
+    let (states, simple) = States::new(&chart.states, name)?;
+    let initial =
+        chart.initial.as_ref().map_or(Ok(0), |name| states.find(name).map(|all| all.start))?;
+    let active = network.add_variable("", Domain::Named(simple), initial as i32);
+    for (name, covered) in &states.0 {
+        network.scope.labels.insert(name.clone(), is_among(active, covered));
+    }
+    chart.common.define_state(&reading.constants, &mut network)?;
+    chart.common.define_formulas(&mut network)?;
+    gspn::define_labels(&chart.common.labels, &mut network.scope)?;
+
+    let decisions = decisions(chart, &states)?;
+    let lowering =
+        Lowering { network: &network, budget: &reading.budget, active, states: &states, decisions };
+    let is_branch = |edge: &&Edge| matches!(edge.pace, Pace::Probability(_) | Pace::Otherwise);
+    let mut actions = IndexSet::new();
+    let activity = |edge| lowering.activity(edge, &mut actions);
+    let activities = chart.edges.iter().filter(|edge| !is_branch(edge)).map(activity);
+    network.activities = activities.collect::<Result<_>>()?;
+    network.rewards = gspn::rewards(&chart.common.earnings, "action", &actions, &network.scope)?;
+    for rule in network.rewards.iter_mut().flat_map(|rules| &mut rules.impulses) {
+        let earns =
+            |one: &Activity| one.action.is_some_and(|a| rule.activities.contains(&(a as usize)));
+        let earning = network.activities.iter().enumerate().filter(|(_, one)| earns(one));
+        rule.activities = earning.map(|(index, _)| index).collect();
+    }
+    network.actions = actions.into_iter().map(str::to_owned).collect();
+    Ok(network)
+}
+
+impl States {
+    /// Also returns the names of the simple states.
+    fn new(declared: &[Name], chart: &Name) -> Result<(Self, Vec<String>)> {
+        let mut seen = IndexSet::new();
+        if let Some(name) = declared.iter().find(|name| !seen.insert(name.text.as_str())) {
+            return Err(Error::at(name.span, format!("`{}` is declared twice", name.text)));
+        }
+        if declared.is_empty() {
+            return Err(Error::at(chart.span, format!("`{}` declares no `state`", chart.text)));
+        }
+        // Sorting by where each enclosing state is first mentioned keeps the substates together.
+        let mut all = IndexSet::new();
+        let mut path =
+            |name| enclosing(name).map(|part| all.insert_full(part).0).collect::<Vec<_>>();
+        let mut paths: Vec<Vec<usize>> = seen.iter().map(|name| path(name)).collect();
+        paths.sort();
+        paths.dedup_by(|inner, outer| {
+            inner.starts_with(outer).then(|| std::mem::swap(inner, outer)).is_some()
+        });
+        let (mut covered, mut simple) = (IndexMap::new(), Vec::new());
+        for (number, path) in (0..).zip(&paths) {
+            for &part in path {
+                covered.entry(all[part].to_owned()).or_insert(number..number).end += 1;
+            }
+            simple.push(all[path[path.len() - 1]].to_owned());
+        }
+        Ok((Self(covered), simple))
+    }
+
+    fn find(&self, name: &Name) -> Result<&Range<i64>> {
+        let known = self.0.keys().map(String::as_str);
+        self.0.get(&name.text).ok_or_else(|| Error::unknown(name.span, "state", &name.text, known))
+    }
+}
+
+/// `a`, `a.b` and `a.b.c` for `a.b.c`.
+fn enclosing(name: &str) -> impl Iterator<Item = &str> {
+    name.match_indices('.').map(|(at, _)| &name[..at]).chain([name])
+}
+
+fn is_among(active: VarId, states: &Range<i64>) -> Expr {
+    let compare = |op, state| Expr::binary(op, Expr::variable(active, Type::Int), Expr::int(state));
+    match states.end - states.start {
+        1 => compare(Equal, states.start),
+        _ => Expr::all([compare(GreaterOrEqual, states.start), compare(Less, states.end)]),
+    }
+}
+
+/// The branches of each decision.
+fn decisions<'a>(chart: &'a Chart, states: &States) -> Result<IndexMap<&'a str, Vec<&'a Edge>>> {
+    let mut decisions = IndexMap::new();
+    for Name { text, span } in &chart.decisions {
+        if states.0.contains_key(text) || decisions.insert(text.as_str(), Vec::new()).is_some() {
+            return Err(Error::at(*span, format!("`{text}` is declared twice")));
+        }
+    }
+    for edge in &chart.edges {
+        let is_branch = matches!(edge.pace, Pace::Probability(_) | Pace::Otherwise);
+        for source in &edge.sources {
+            let objection = match (decisions.get_mut(source.text.as_str()), is_branch) {
+                (None, false) => continue,
+                (None, true) => "only the branches of a `decision` have probabilities",
+                (Some(_), false) => "a branch of a decision needs a `probability` or `otherwise`",
+                _ if edge.action.is_some() || !edge.guards.is_empty() => {
+                    "a branch has no `action` and no `when`; its probability may depend on the state"
+                }
+                (Some(branches), true) => {
+                    branches.push(edge);
+                    continue;
+                }
+            };
+            return Err(Error::at(edge.span, objection));
+        }
+    }
+    match chart.decisions.iter().find(|name| decisions[name.text.as_str()].is_empty()) {
+        Some(name) => Err(Error::at(name.span, "this decision has no branch")),
+        None => Ok(decisions),
+    }
+}
+
+impl Lowering<'_> {
+    fn activity<'e>(&self, edge: &'e Edge, actions: &mut IndexSet<&'e str>) -> Result<Activity> {
+        let scope = &self.network.scope;
+        let (timing, weight) = match &edge.pace {
+            Pace::Rate(rate) => (Timing::Timed, rate),
+            Pace::Weight(weight, priority) => {
+                let priority =
+                    priority.as_ref().map(|value| gspn::count(scope, value, "a priority"));
+                let priority = priority.transpose()?.map_or(1, i32::unsigned_abs);
+                (Timing::Immediate { priority }, weight)
+            }
+            Pace::Probability(_) | Pace::Otherwise => unreachable!("branches are no activities"),
+        };
+        let source = |name| Ok(is_among(self.active, self.states.find(name)?));
+        let mut guards =
+            vec![Expr::any(edge.sources.iter().map(source).collect::<Result<Vec<_>>>()?)];
+        for guard in &edge.guards {
+            guards.push(scope.condition(guard)?);
+        }
+        let (guard, weight) = (Expr::all(guards), scope.number(weight)?);
+        let mut ways = Vec::new();
+        self.follow(
+            edge,
+            Command { guard, weight, updates: Vec::new(), span: edge.span },
+            0,
+            &mut ways,
+        )?;
+        let action = edge.action.as_ref().map(|name| actions.insert_full(&name.text).0 as u32);
+        let name = edge.action.as_ref().map_or(self.network.source.slice(edge.span), |a| &a.text);
+        let step = if ways.len() == 1 { ways.remove(0) } else { Step::Choice(ways) };
+        Ok(Activity { name: name.to_owned(), action, timing, step })
+    }
+
+    /// Adds the `ways` in which `command`, after `depth` decisions, goes on along `edge`.
+    fn follow(
+        &self,
+        edge: &Edge,
+        mut command: Command,
+        depth: usize,
+        ways: &mut Vec<Step>,
+    ) -> Result<()> {
+        self.budget.check()?;
+        self.assign(edge, &mut command.updates)?;
+        let Some(branches) = self.decisions.get(edge.target.text.as_str()) else {
+            let value = Expr::int(self.states.find(&edge.target)?.start);
+            command.updates.push(Assignment { variable: self.active, value });
+            ways.push(Step::Command(command));
+            return Ok(());
+        };
+        if depth >= self.decisions.len() {
+            return Err(Error::at(edge.span, "these decisions form a cycle; put a state on it"));
+        }
+        let too_large = |update: &Assignment| update.value.size() as usize > MOST_WAYS;
+        if ways.len() >= MOST_WAYS
+            || depth >= MOST_DECISIONS
+            || command.updates.iter().any(too_large)
+        {
+            let message = format!(
+                "an edge leads through more than {MOST_DECISIONS} decisions, or to more than \
+                 {MOST_WAYS} branches or operators, the limit"
+            );
+            return Err(Error::new(Cause::Size, message).or_at(edge.span));
+        }
+        for (branch, share) in branches.iter().zip(self.shares(&edge.target, branches)?) {
+            let weight = binary(Multiply, &command.weight, &after(&share, &command.updates));
+            self.follow(
+                branch,
+                Command { weight, span: branch.span, ..command.clone() },
+                depth + 1,
+                ways,
+            )?;
+        }
+        Ok(())
+    }
+
+    /// Adds the simultaneous updates of `edge` to the `earlier` ones, whose results they see.
+    fn assign(&self, edge: &Edge, earlier: &mut Vec<Assignment>) -> Result<()> {
+        let mut own: Vec<Assignment> = Vec::new();
+        for (name, value) in &edge.updates {
+            let objection = |what| Error::at(name.span, format!("`{}` {what}", name.text));
+            let &Node::Variable(variable) = self.network.scope.name(&name.text, name.span)?.node()
+            else {
+                return Err(objection("is not a variable"));
+            };
+            if own.iter().any(|update| update.variable == variable) {
+                return Err(objection("is assigned twice"));
+            }
+            own.push(Assignment {
+                variable,
+                value: after(&self.network.scope.number(value)?, earlier),
+            });
+        }
+        earlier.retain(|update| own.iter().all(|later| later.variable != update.variable));
+        earlier.extend(own);
+        Ok(())
+    }
+
+    /// The probabilities of `branches`. Where they depend on the state and do not add up to 1, they
+    /// are not numbers, which the explorers refuse.
+    fn shares(&self, decision: &Name, branches: &[&Edge]) -> Result<Vec<Expr>> {
+        let given = |branch: &&Edge| match &branch.pace {
+            Pace::Probability(value) => self.network.scope.number(value).map(Some),
+            _ => Ok(None),
+        };
+        let given: Vec<Option<Expr>> = branches.iter().map(given).collect::<Result<_>>()?;
+        let rest = binary(Subtract, &Expr::real(1.0), &Expr::sum(given.iter().flatten().cloned()));
+        let negligible = |x: &Expr| {
+            binary(Less, &Expr::call(Function::Abs, vec![x.clone()]), &Expr::real(TOLERANCE))
+        };
+        let sound = match given.iter().filter(|share| share.is_none()).count() {
+            0 => negligible(&rest),
+            1 => binary(Greater, &rest, &Expr::real(-TOLERANCE)),
+            _ => {
+                return Err(Error::at(decision.span, "this decision has two branches `otherwise`"));
+            }
+        };
+        if let Some(rest) = rest.value().filter(|_| sound == Expr::bool(false)) {
+            let sum = (1.0 - rest.real()) as f32;
+            let message =
+                format!("the probabilities of `{}` add up to {sum}, not 1", decision.text);
+            return Err(Error::at(decision.span, message));
+        }
+        // What rounding leaves of 1 - 0.7 - 0.3 must not become a transition.
+        let rounding = Expr::real(branches.len() as f64 * f64::EPSILON);
+        let rest = Expr::if_else(binary(Greater, &rest, &rounding), rest, Expr::real(0.0));
+        let share = |given: Option<Expr>| {
+            Expr::if_else(sound.clone(), given.unwrap_or(rest.clone()), Expr::real(f64::NAN))
+        };
+        Ok(given.into_iter().map(share).collect())
+    }
+}
+
+/// The value that `expr` has once `updates` are made.
+fn after(expr: &Expr, updates: &[Assignment]) -> Expr {
+    expr.substitute(&|id| {
+        updates.iter().find(|one| one.variable == id).map(|one| one.value.clone())
+    })
+}
+
+fn binary(op: BinaryOp, left: &Expr, right: &Expr) -> Expr {
+    Expr::binary(op, left.clone(), right.clone())
+}

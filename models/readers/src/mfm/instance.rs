@@ -1,0 +1,147 @@
+//! Instances of submodels, and the sharing of variables.
+//!
+//! Each instance is first lowered by its own formalism, to a network that starts with the shared
+//! variables. That network then moves into the model's, with its other variables renumbered.
+
+use std::sync::Arc;
+
+use mc_models::error::{Error, Result};
+use mc_models::network::{
+    Domain, Expr, ImpulseRule, Network, Node, RateRule, Resolver, RewardRules, Start, Timing,
+    Value, VarId,
+};
+use mc_models::syntax::ast::{self, Kind, Name};
+
+use super::ast::{Body, Instance, Submodel};
+use super::chart;
+use super::offers::{Offer, Offers};
+use crate::gspn::ast::{Net, Place};
+use crate::{Reading, gspn, spa};
+
+/// The network of one instance. `shared` has the model's constants and shared variables alone.
+pub fn lower(
+    submodel: &Submodel,
+    instance: &Instance,
+    name: &str,
+    shared: &Network,
+    reading: &Reading,
+) -> Result<Network> {
+    let (wanted, given) = (submodel.parameters.len(), instance.arguments.len());
+    if wanted != given {
+        let (submodel, plural) = (&instance.submodel, if wanted == 1 { "" } else { "s" });
+        let message = format!("`{}` has {wanted} parameter{plural}, not {given}", submodel.text);
+        return Err(Error::at(submodel.span, message));
+    }
+    let mut network = shared.clone();
+    for (parameter, argument) in submodel.parameters.iter().zip(&instance.arguments) {
+        let meaning = shared.scope.resolve(argument)?;
+        if !matches!(meaning.node(), Node::Constant(_) | Node::Variable(_)) {
+            return Err(Error::at(argument.span, "an argument is a constant or a shared variable"));
+        }
+        network.scope.names.insert(parameter.text.clone(), meaning);
+    }
+    let own = |(key, value): (&String, &Value)| {
+        Some((key.strip_prefix(name)?.strip_prefix('.')?.to_owned(), *value))
+    };
+    let constants = reading.constants.iter().filter_map(own).collect();
+    let reading = &Reading { constants, ..reading.clone() };
+    match &submodel.body {
+        Body::Chart(body) => chart::lower(body, &submodel.name, network, reading),
+        Body::Net(net) => {
+            let net = with_shared_places(net, &network)?;
+            gspn::lower(&net, &Arc::clone(&network.source), network.scope, reading)
+        }
+        Body::Algebra(specification) => {
+            let mut network = spa::lower(specification, network, reading)?;
+            // The algebra has no priorities, and the other formalisms start at 1.
+            for activity in network.activities.iter_mut().filter(|a| a.timing != Timing::Timed) {
+                activity.timing = Timing::Immediate { priority: 1 };
+            }
+            Ok(network)
+        }
+    }
+}
+
+/// `net` with a place for each shared variable, under a name that no text can spell, and with its
+/// arcs led there. Two names of one variable are then one place.
+fn with_shared_places(net: &Net, shared: &Network) -> Result<Net> {
+    let hidden = |id: VarId| format!("\n{id}");
+    let variable = |name: &Name| match shared.scope.names.get(&name.text)?.node() {
+        Node::Variable(id) => Some(*id),
+        _ => None,
+    };
+    let (joined, own): (Vec<_>, Vec<_>) =
+        net.places.iter().cloned().partition(|place| variable(&place.name).is_some());
+    if let Some(place) = joined.iter().find(|p| p.tokens.is_some() || p.capacity.is_some()) {
+        let message =
+            format!("`{}` is shared, so its `var` gives its tokens and capacity", place.name.text);
+        return Err(Error::at(place.name.span, message));
+    }
+    let places = (0..).zip(&shared.variables).map(|(id, variable)| {
+        let name = Name { text: hidden(id), span: Default::default() };
+        let literal = |n: i32| ast::Expr::new(Kind::Literal(Value::Int(n.into())), name.span);
+        let capacity = match variable.domain {
+            Domain::Range(_, high) => Some(literal(high.max(0))),
+            _ => None,
+        };
+        Place { name, tokens: None, capacity }
+    });
+    let mut net = Net { places: places.chain(own).collect(), ..net.clone() };
+    for arc in net.transitions.iter_mut().flat_map(|transition| &mut transition.arcs) {
+        if let Some(id) = variable(&arc.place) {
+            arc.place.text = hidden(id);
+        }
+    }
+    Ok(net)
+}
+
+/// Moves `part`, the instance `name`, into `whole`, and returns what it offers. Its
+/// impulse rules are left for the composition to attach to activities.
+pub fn absorb(whole: &mut Network, mut part: Network, name: &str, shared: &Network) -> Offers {
+    let (count, first) = (shared.variables.len(), whole.variables.len());
+    let renumber =
+        |id: VarId| if (id as usize) < count { id } else { id + (first - count) as VarId };
+    let moved =
+        |expr: &Expr| expr.substitute(&|id| Some(Expr::variable(renumber(id), part.read(id).ty())));
+    let dotted = |own: &str| if own.is_empty() { name.to_owned() } else { format!("{name}.{own}") };
+    let Start::State(start) = &part.start else { unreachable!("submodels have one initial state") };
+    for (variable, &initial) in part.variables.iter().zip(start).skip(count) {
+        whole.add_variable(dotted(&variable.name), variable.domain.clone(), initial);
+    }
+    let is_own = |(key, meaning): &(&String, &Expr)| {
+        let alias = matches!(meaning.node(), Node::Variable(id) if (*id as usize) < count);
+        !alias && shared.scope.names.get(*key) != Some(meaning)
+    };
+    let rename = |(key, meaning): (&String, &Expr)| (dotted(key), moved(meaning));
+    whole.scope.names.extend(part.scope.names.iter().filter(is_own).map(rename));
+    whole.scope.labels.extend(part.scope.labels.iter().map(rename));
+
+    let mut earned = vec![Vec::new(); part.activities.len()];
+    for rules in &part.rewards {
+        let (index, structure) = structure(whole, &rules.name);
+        let rate = |rule: &RateRule| RateRule { value: moved(&rule.value), span: rule.span };
+        structure.rates.extend(rules.rates.iter().map(rate));
+        for rule in &rules.impulses {
+            rule.activities.iter().for_each(|&a| earned[a].push((index, structure.impulses.len())));
+            let (activities, value) = (Vec::new(), moved(&rule.value));
+            structure.impulses.push(ImpulseRule { activities, value, span: rule.span });
+        }
+    }
+    let steps: Vec<_> =
+        part.activities.iter().map(|a| a.step.rewritten(&moved, &renumber)).collect();
+    let mut offers = Offers::default();
+    for ((activity, step), earned) in part.activities.drain(..).zip(steps).zip(earned) {
+        let action = activity.action.map(|id| part.actions[id as usize].clone());
+        offers.add(action, Offer::new(dotted(&activity.name), activity.timing, step, earned));
+    }
+    offers.with_shares()
+}
+
+/// The reward structure `name` with its index; it is added if it is new.
+pub fn structure<'a>(network: &'a mut Network, name: &str) -> (usize, &'a mut RewardRules) {
+    let index = network.rewards.iter().position(|rules| rules.name == name).unwrap_or_else(|| {
+        network.rewards.push(RewardRules { name: name.to_owned(), ..RewardRules::default() });
+        network.rewards.len() - 1
+    });
+    (index, &mut network.rewards[index])
+}

@@ -1,0 +1,297 @@
+//! From an automaton as it is written to the variables, ports and rules of its copies.
+
+use std::rc::Rc;
+
+use indexmap::IndexMap;
+use mc_models::chain::ioimc::{Direction, Interface, Port};
+use mc_models::error::{Error, Result};
+use mc_models::syntax::ast::{Expr, Kind, Name, Segment};
+
+use super::actions::{Action, Index, admit_actions};
+use super::ast::{self, Automaton, Declared};
+use super::compile::{Family, View};
+use super::data::Datum;
+use super::system::{Instance, Routine, Rule, System};
+use super::types::{admit_width, twice};
+
+/// The actions of one copy, by their full names.
+type Ports = IndexMap<String, (Action, Port)>;
+
+impl System<'_> {
+    /// Adds the variables of all copies of `automaton` to the state.
+    pub fn lay_out(&mut self, automaton: &Automaton) -> Result<()> {
+        let Automaton { name, parameter, .. } = automaton;
+        let variables = [automaton.variables.clone(), self.variable_rates(automaton)?].concat();
+        let compiler = &mut self.compiler;
+        let range = parameter.as_ref().map(|(_, set)| compiler.range(set)).transpose()?;
+        let mut family =
+            Family { range, start: self.initial.len(), width: 0, variables: IndexMap::new() };
+        for (name, ty, _) in &variables {
+            let ty = compiler.ty(ty, name.span)?;
+            let offset = family.width;
+            family.width += ty.width();
+            if family.variables.insert(name.text.clone(), (offset, ty)).is_some() {
+                return Err(twice(name));
+            }
+        }
+        let copies = family.range.as_ref().map_or(1, |range| range.len());
+        admit_width(
+            copies.saturating_mul(family.width.max(1)).saturating_add(family.start),
+            name.span,
+        )?;
+        self.initial.resize(family.start + copies * family.width, 0);
+
+        compiler.locals.clear();
+        parameter.iter().for_each(|(name, _)| compiler.bind(&name.text, family.range.clone()));
+        let values =
+            variables.iter().map(|(.., value)| compiler.expr(value)).collect::<Result<Vec<_>>>()?;
+        let parameters: Vec<_> = family.range.iter().flat_map(|range| range.values()).collect();
+        for index in 0..copies {
+            let (base, parameter) =
+                (family.start + index * family.width, parameters.get(index).cloned());
+            for ((offset, ty), code) in family.variables.values().zip(&values) {
+                let value = compiler.machine(0, parameter.as_slice()).value(code, &[])?;
+                let stored = compiler.pool.store(ty, &value, &mut self.initial[base + offset..]);
+                stored.map_err(|message| Error::at(code.span, message))?;
+            }
+            let name = match &parameter {
+                None => name.text.clone(),
+                Some(symbol @ Datum::Symbol(_)) => {
+                    format!("{}.{}", name.text, compiler.pool.show(symbol))
+                }
+                Some(number) => format!("{}[{}]", name.text, compiler.pool.show(number)),
+            };
+            self.copies.push(Instance { name, family: compiler.families.len(), base, parameter });
+        }
+        compiler.locals.clear();
+        compiler.families.insert(name.text.clone(), family);
+        Ok(())
+    }
+
+    /// A rate that an effect assigns to is a variable, even if it is not declared as one.
+    fn variable_rates(&mut self, automaton: &Automaton) -> Result<Vec<(Name, ast::Type, Expr)>> {
+        let mut rates = Vec::new();
+        for declared in automaton.signature.iter().filter(|it| it.direction == Direction::Delay) {
+            let name = &declared.actions.name;
+            if automaton.rules.iter().any(|rule| assigns(&rule.effect, &name.text))
+                && !automaton.variables.iter().any(|(variable, ..)| variable.text == name.text)
+            {
+                rates.push((name.clone(), ast::Type::Real, self.fixed_rate(declared)?));
+            }
+        }
+        Ok(rates)
+    }
+
+    /// The value of a rate by `--const`, by the signature, or by a constant of its name.
+    fn fixed_rate(&mut self, declared: &Declared) -> Result<Expr> {
+        let Name { text, span } = &declared.actions.name;
+        let is_constant = self.compiler.constants.find(text, false).is_some();
+        match (self.given.get(text), &declared.rate) {
+            (Some(&value), _) if !is_constant => {
+                self.given_rates.insert(text.clone(), value);
+                Ok(Expr::new(Kind::Literal(value), *span))
+            }
+            (_, Some(rate)) => Ok(rate.clone()),
+            _ if is_constant => Ok(Expr::new(Kind::Name(text.clone()), *span)),
+            _ => Err(Error::at(*span, format!("the rate `{text}` has no value"))
+                .help(format!("write `{text} = ...` here, or give it with --const {text}=..."))),
+        }
+    }
+
+    /// Compiles the rules of an automaton that has been laid out, and composes its copies.
+    pub fn interface(&mut self, automaton: &Automaton) -> Result<Interface> {
+        let family = self.compiler.families.get_index_of(&automaton.name.text).unwrap_or_default();
+        let range = self.compiler.families[family].range.clone();
+        automaton
+            .parameter
+            .iter()
+            .for_each(|(name, _)| self.compiler.bind(&name.text, range.clone()));
+        let first = self.copies.partition_point(|copy| copy.family < family);
+        let mut ports = vec![Ports::new(); range.map_or(1, |range| range.len())];
+        for declared in &automaton.signature {
+            self.declare(declared, first, &mut ports)?;
+        }
+        for rule in &automaton.rules {
+            let indices = self.compiler.indices(&rule.actions)?;
+            let routine = Rc::new(self.routine(rule, &indices, automaton, family)?);
+            let before = self.rules.len();
+            for (copy, own) in (first..).zip(&mut ports) {
+                self.attach(rule, &indices, &routine, copy, own)?;
+            }
+            if self.rules.len() == before {
+                return Err(Error::at(
+                    rule.actions.name.span,
+                    "the signature has no action with these indices",
+                ));
+            }
+        }
+        self.compiler.locals.clear();
+        let mut interface = Interface::default();
+        ports.into_iter().flatten().try_for_each(|(_, (_, port))| interface.add(port))?;
+        Ok(interface)
+    }
+
+    fn declare(&mut self, declared: &Declared, first: usize, ports: &mut [Ports]) -> Result<()> {
+        let (direction, span) = (declared.direction, declared.actions.name.span);
+        if let Some(rate) = declared.rate.as_ref().filter(|_| direction != Direction::Delay) {
+            return Err(Error::at(rate.span, "only a markovian action has a rate"));
+        }
+        let indices = self.compiler.indices(&declared.actions)?;
+        for (copy, own) in self.copies[first..].iter().zip(ports) {
+            let admitted = self.compiler.admitted(&indices, copy.parameter.as_slice())?;
+            for (full, action) in
+                self.compiler.declared(&declared.actions, admitted, &mut self.actions)?
+            {
+                let port = Port {
+                    automaton: copy.name.clone(),
+                    action: full.clone(),
+                    direction,
+                    rules: Vec::new(),
+                    span,
+                };
+                if own
+                    .insert(full.clone(), (action, port))
+                    .is_some_and(|(_, it)| it.direction != direction)
+                {
+                    return Err(twice(&Name { text: full, span }));
+                }
+                self.ports += 1;
+            }
+            admit_actions(self.ports).map_err(|error| error.or_at(span))?;
+            self.compiler.budget.check()?;
+        }
+        Ok(())
+    }
+
+    fn routine(
+        &mut self,
+        rule: &ast::Rule,
+        indices: &[Index],
+        automaton: &Automaton,
+        family: usize,
+    ) -> Result<Routine> {
+        let declared = declaration(rule, automaton)?;
+        let (outer, Name { text, span }) = (self.compiler.locals.len(), &rule.actions.name);
+        // Every index is a local. Those that bind no name get one that cannot be written.
+        let names = indices
+            .iter()
+            .enumerate()
+            .map(|(i, index)| index.bound.clone().unwrap_or(format!("#{i}")));
+        let names: Vec<String> = names.collect();
+        names.iter().for_each(|name| self.compiler.bind(name, None));
+        let rate = match (
+            rule.direction,
+            &rule.rate,
+            self.compiler.families[family].variables.get(text),
+        ) {
+            (Direction::Delay, Some(rate), _) => Some(rate.clone()),
+            (Direction::Delay, None, Some((_, ty))) => {
+                let names = names.iter().filter(|_| matches!(ty, super::data::Type::Array(..)));
+                let indices =
+                    names.map(|name| Expr::new(Kind::Name(name.clone()), *span)).collect();
+                Some(Expr::new(Kind::Indexed(vec![Segment { name: text.clone(), indices }]), *span))
+            }
+            (Direction::Delay, None, None) => Some(self.fixed_rate(declared)?),
+            (_, Some(rate), _) => {
+                return Err(Error::at(rate.span, "only a markovian action has a rate"));
+            }
+            _ => None,
+        };
+        let compiler = &mut self.compiler;
+        compiler.view = View::Own(family);
+        let routine = Routine {
+            action: text.clone(),
+            precondition: rule.precondition.as_ref().map(|it| compiler.expr(it)).transpose()?,
+            rate: rate.map(|it| compiler.expr(&it)).transpose()?,
+            effect: compiler.block(&rule.effect)?,
+        };
+        compiler.view = View::None;
+        compiler.locals.truncate(outer);
+        Ok(routine)
+    }
+
+    /// Makes `routine` a rule for each action of `copy` that `rule` selects.
+    fn attach(
+        &mut self,
+        rule: &ast::Rule,
+        indices: &[Index],
+        routine: &Rc<Routine>,
+        copy: usize,
+        ports: &mut Ports,
+    ) -> Result<()> {
+        let (parameter, Name { text, span }) =
+            (self.copies[copy].parameter.as_slice(), &rule.actions.name);
+        let admitted = self.compiler.admitted(indices, parameter)?;
+        for (action, port) in ports
+            .values_mut()
+            .filter(|(it, port)| it.name == *text && port.direction == rule.direction)
+        {
+            if self.rules.len().is_multiple_of(256) {
+                self.compiler.budget.check()?;
+            }
+            if !admitted.has(&action.indices) {
+                continue;
+            }
+            if rule.direction == Direction::Input && !port.rules.is_empty() {
+                let message = format!("the input `{}` has a transition already", port.action);
+                return Err(
+                    Error::at(*span, message).help("tell the cases apart with `if` in one effect")
+                );
+            }
+            port.rules.push(self.rules.len());
+            let locals = [parameter, &action.indices].concat();
+            self.rules.push(Rule { routine: Rc::clone(routine), copy, locals });
+        }
+        admit_actions(self.rules.len()).map_err(|error| error.or_at(*span))
+    }
+}
+
+/// The entry of the signature that `rule` belongs to.
+fn declaration<'a>(rule: &ast::Rule, automaton: &'a Automaton) -> Result<&'a Declared> {
+    let Name { text, span } = &rule.actions.name;
+    if let Some(precondition) =
+        rule.precondition.as_ref().filter(|_| rule.direction == Direction::Input)
+    {
+        return Err(Error::at(
+            precondition.span,
+            "an input is always enabled, so it has no precondition",
+        )
+        .help("use `if` in its effect"));
+    }
+    let named = automaton.signature.iter().filter(|declared| declared.actions.name.text == *text);
+    let mut fitting = named.clone().filter(|declared| declared.direction == rule.direction);
+    let kind = match rule.direction {
+        Direction::Input => "an input",
+        Direction::Output => "an output",
+        Direction::Internal => "an internal action",
+        Direction::Delay => "a markovian action",
+    };
+    let first = fitting.next().ok_or_else(|| {
+        let known =
+            automaton.signature.iter().map(|it| &*it.actions.name.text).filter(|it| it != text);
+        let message = format!(
+            "the signature of `{}` does not declare `{text}` as {kind}",
+            automaton.name.text
+        );
+        Error::at(*span, message).suggest(text, known)
+    })?;
+    match fitting.find_map(|other| other.rate.as_ref()) {
+        Some(second) => Err(Error::at(
+            second.span,
+            format!("only the first entry for `{text}` can give a rate"),
+        )
+        .help("give the transition a `rate:` that depends on its index")),
+        None => Ok(first),
+    }
+}
+
+fn assigns(block: &[ast::Statement], name: &str) -> bool {
+    block.iter().any(|statement| match statement {
+        ast::Statement::Assign(target, _) => matches!(&target.kind, Kind::Name(it) if it == name),
+        ast::Statement::If(arms, otherwise) => {
+            assigns(otherwise, name) || arms.iter().any(|(_, block)| assigns(block, name))
+        }
+        ast::Statement::While(_, body) | ast::Statement::For(_, _, body) => assigns(body, name),
+        ast::Statement::Update(_) | ast::Statement::Let(..) => false,
+    })
+}

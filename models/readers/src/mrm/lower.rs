@@ -1,0 +1,233 @@
+//! From the lines of an `.mrm` file to a chain.
+
+use indexmap::{IndexMap, IndexSet};
+use mc_models::chain::{Initial, Labelling, Mrm, StateId, StateNames, Transition};
+use mc_models::error::{Error, Result};
+use mc_models::network::{Domain, Resolver, Scope, Variable};
+use mc_models::syntax::Span;
+use mc_models::syntax::ast::{Expr, Name};
+
+use super::ast::{self, Declaration, Earning, StateClause, Structure, TransitionClause};
+use super::parse::Counts;
+use crate::Reading;
+use crate::definitions::define_all;
+use crate::listing::{ListedReward, Listing, add_at, declare, pack};
+
+/// Initial probabilities may miss 1 by this much, as three times 0.333333 does.
+const ROUNDING: f64 = 1e-5;
+
+/// A chain that takes its declarations, then its states, then its transitions.
+pub struct Chain<'a> {
+    reading: &'a Reading,
+    scope: Scope,
+    listing: Listing,
+    states: IndexSet<String>,
+    /// The index of each named reward structure.
+    structures: IndexMap<String, usize>,
+    variables: Vec<Variable>,
+    values: Vec<i32>,
+    starts: Vec<(Name, Option<Expr>)>,
+}
+
+impl<'a> Chain<'a> {
+    pub fn new(lines: Vec<Declaration>, counts: &Counts, reading: &'a Reading) -> Result<Self> {
+        let (scope, listing, states, structures, variables, values, starts) = Default::default();
+        let mut chain =
+            Self { reading, scope, listing, states, structures, variables, values, starts };
+        let (mut definitions, mut structures, mut variables) = (vec![], vec![], IndexSet::new());
+        for line in lines {
+            match line {
+                Declaration::Definition(definition) => definitions.push(definition),
+                Declaration::Rewards(more) => structures.extend(more),
+                Declaration::Initial(more) => chain.starts.extend(more),
+                Declaration::Actions(names) => {
+                    chain.listing.actions.extend(names.into_iter().map(|name| name.text));
+                }
+                Declaration::Labels(names) => {
+                    chain.listing.labels.extend(names.into_iter().map(|name| (name.text, vec![])));
+                }
+                Declaration::Variables(more) => {
+                    for (name, is_bool) in more {
+                        if !variables.insert(name.text.clone()) {
+                            return Err(twice("variable", &name));
+                        }
+                        let domain = if is_bool { Domain::Bool } else { Domain::Integer };
+                        chain.variables.push(Variable { name: name.text, domain });
+                    }
+                }
+            }
+        }
+        declare(&chain.variables, &mut chain.scope);
+        define_all(&definitions, &reading.constants, &mut chain.scope)?;
+        structures.into_iter().try_for_each(|structure| chain.add_structure(structure))?;
+        chain.listing.reserve(counts.states, counts.transitions, &reading.budget)?;
+        Ok(chain)
+    }
+
+    fn add_structure(&mut self, Structure { name, initially, averaged }: Structure) -> Result<()> {
+        let index = self.listing.rewards.len();
+        if !name.text.is_empty() && self.structures.insert(name.text.clone(), index).is_some() {
+            return Err(twice("reward structure", &name));
+        }
+        let initial = initially.map_or(Ok(0.0), |value| self.finite(&value, "an impulse"))?;
+        let reward = ListedReward { name: name.text, initial, averaged, ..Default::default() };
+        self.listing.rewards.push(reward);
+        Ok(())
+    }
+
+    pub fn add_state(&mut self, ast::State { name, clauses }: ast::State) -> Result<()> {
+        let (state, is_new) = self.states.insert_full(name.text.clone());
+        if !is_new {
+            return Err(twice("state", &name));
+        }
+        for clause in clauses {
+            match clause {
+                StateClause::Reward(earning) => {
+                    let (reward, value) = self.earning(&earning)?;
+                    add_at(&mut reward.rates, state, value);
+                }
+                StateClause::Labels(labels) => {
+                    for label in labels {
+                        self.listing.labels.entry(label.text).or_default().push(state as StateId);
+                    }
+                }
+                StateClause::Values(values, span) => self.add_values(&values, span)?,
+            }
+        }
+        if self.values.len() != self.states.len() * self.variables.len() {
+            let message = format!("state `{}` needs one list of `values`", name.text);
+            return Err(Error::at(name.span, message));
+        }
+        Ok(())
+    }
+
+    fn add_values(&mut self, values: &[Expr], span: Span) -> Result<()> {
+        let (expected, found) = (self.variables.len(), values.len());
+        if expected != found {
+            let message = format!("there are {expected} variables, but {found} values");
+            return Err(Error::at(span, message));
+        }
+        for (variable, value) in self.variables.iter().zip(values) {
+            self.scope.typed(value, variable.domain.ty())?;
+            let whole = self.scope.constant(value)?.whole().and_then(|whole| whole.try_into().ok());
+            self.values.push(whole.ok_or_else(|| Error::at(value.span, "this exceeds 32 bits"))?);
+        }
+        Ok(())
+    }
+
+    pub fn add_transition(&mut self, line: &ast::Transition) -> Result<()> {
+        let (source, target) = (self.state(&line.source)?, self.state(&line.target)?);
+        let (mut rate, mut action) = (None, None);
+        for clause in &line.clauses {
+            let (repeated, span) = match clause {
+                TransitionClause::Rate(value) => {
+                    (rate.replace(self.not_negative(value, "a rate")?).is_some(), value.span)
+                }
+                TransitionClause::Action(name) => {
+                    (action.replace(self.listing.action(&name.text)).is_some(), name.span)
+                }
+                TransitionClause::Impulse(_) => continue,
+            };
+            if repeated {
+                return Err(Error::at(span, "a transition has one rate and at most one action"));
+            }
+        }
+        let span = line.source.span.to(line.target.span);
+        let rate = rate.ok_or_else(|| Error::at(span, "this transition has no `rate`"))?;
+        let transition = Transition { target, action: action.unwrap_or(Transition::SILENT), rate };
+        let index = (rate > 0.0).then(|| self.listing.add(source, transition));
+        for clause in &line.clauses {
+            if let TransitionClause::Impulse(earning) = clause {
+                let (reward, value) = self.earning(earning)?;
+                index.inspect(|&index| add_at(&mut reward.impulses, index, value));
+            }
+        }
+        Ok(())
+    }
+
+    pub fn finish(self, file: &str) -> Result<Mrm> {
+        if self.states.is_empty() {
+            return Err(Error::input(format!("{file} declares no state")));
+        }
+        let (states, initial) = (self.states.len(), self.initial()?);
+        let labelling = Labelling {
+            names: StateNames::Listed(self.states),
+            sets: IndexMap::new(),
+            valuations: pack(self.variables, &self.values),
+            scope: self.scope,
+        };
+        self.listing.finish(states, initial, labelling, &self.reading.needs, &self.reading.budget)
+    }
+
+    fn initial(&self) -> Result<Initial> {
+        let Some((first, _)) = self.starts.first() else {
+            return Ok(Initial::Distribution(vec![(0, 1.0)]));
+        };
+        let weighted = self.starts.iter().any(|(_, probability)| probability.is_some());
+        let mut weights: IndexMap<StateId, f64> = IndexMap::new();
+        for (name, probability) in &self.starts {
+            let weight = match probability {
+                Some(probability) => self.not_negative(probability, "a probability")?,
+                None if weighted => {
+                    return Err(Error::at(name.span, "this initial state has no probability").help(
+                        "give one to all initial states or to none; write 0.5, not a decimal comma",
+                    ));
+                }
+                None => 1.0,
+            };
+            *weights.entry(self.state(name)?).or_default() += weight;
+        }
+        if !weighted && weights.len() > 1 {
+            return Ok(Initial::AnyOf(weights.into_keys().collect()));
+        }
+        let total: f64 = weights.values().sum();
+        if weighted && (total - 1.0).abs() > ROUNDING {
+            let message = format!("the initial probabilities add up to {total}, not to 1");
+            return Err(Error::at(first.span, message));
+        }
+        weights.retain(|_, weight| *weight > 0.0);
+        Ok(Initial::Distribution(weights.into_iter().map(|(s, p)| (s, p / total)).collect()))
+    }
+
+    fn state(&self, name: &Name) -> Result<StateId> {
+        let known = self.states.iter().map(String::as_str);
+        (self.states.get_index_of(&name.text).map(|state| state as StateId))
+            .ok_or_else(|| Error::unknown(name.span, "state", &name.text, known))
+    }
+
+    /// The structure that `earning` belongs to, and its value.
+    fn earning(&mut self, earning: &Earning) -> Result<(&mut ListedReward, f64)> {
+        let value = self.finite(&earning.value, "a reward")?;
+        let rewards = &mut self.listing.rewards;
+        let Some(name) = &earning.structure else {
+            rewards.resize_with(rewards.len().max(1), Default::default);
+            return Ok((&mut rewards[0], value));
+        };
+        let position = || name.text.parse::<usize>().ok()?.checked_sub(1);
+        let index = self.structures.get(&name.text).copied().or_else(position);
+        let reward = index.and_then(|index| rewards.get_mut(index)).ok_or_else(|| {
+            Error::at(name.span, format!("unknown reward structure `{}`", name.text))
+                .help(format!("declare it with `rewards {}`", name.text))
+                .suggest(&name.text, self.structures.keys().map(String::as_str))
+        })?;
+        Ok((reward, value))
+    }
+
+    fn finite(&self, expr: &Expr, what: &str) -> Result<f64> {
+        match self.scope.real(expr)? {
+            value if value.is_finite() => Ok(value),
+            value => Err(Error::at(expr.span, format!("{what} must be finite, not {value}"))),
+        }
+    }
+
+    fn not_negative(&self, expr: &Expr, what: &str) -> Result<f64> {
+        match self.finite(expr, what)? {
+            value if value >= 0.0 => Ok(value),
+            value => Err(Error::at(expr.span, format!("{what} cannot be negative, as {value} is"))),
+        }
+    }
+}
+
+fn twice(what: &str, name: &Name) -> Error {
+    Error::at(name.span, format!("the {what} `{}` is declared twice", name.text))
+}

@@ -1,0 +1,131 @@
+//! From a parsed model to a network.
+
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+use mc_models::error::{Error, Result};
+use mc_models::network::{
+    Activity, Expr, ImpulseRule, Network, RateRule, Resolver, RewardRules, Scope, Start, Timing,
+    Type, VarId,
+};
+use mc_models::syntax::Source;
+
+use super::ast::{Earner, File, Rewards, Values, Variable};
+use super::module::{Context, domain};
+use super::names::{self, Instance, Local};
+use super::system::{Composer, Process};
+use crate::Reading;
+
+/// The network of `file`. Its variables are the globals and then those of each module.
+pub fn network(file: &File, source: &Arc<Source>, reading: &Reading) -> Result<Network> {
+    if file.modules.is_empty() {
+        return Err(Error::input(format!("{} declares no module", source.name())));
+    }
+    let instances = Instance::all(file, &reading.budget)?;
+    let mut scope = variables(file, &instances)?;
+    let formulas = names::define(file, &reading.constants, &mut scope)?;
+    let mut network = Network::new(source);
+    let count = |network: &Network| network.variables.len() as VarId;
+    for variable in &file.globals {
+        let (domain, initial) = domain(variable, &scope)?;
+        network.add_variable(&variable.name.text, domain, initial);
+    }
+    let (globals, mut modules) = (0..count(&network), Vec::new());
+    for instance in &instances {
+        reading.budget.check()?;
+        let (names, first) =
+            (Local::new(instance, &formulas, &scope, &reading.budget)?, count(&network));
+        for variable in &instance.body.variables {
+            let (domain, initial) = domain(variable, &names)?;
+            network.add_variable(&instance.renamed(&variable.name).text, domain, initial);
+        }
+        let writable = [globals.clone(), first..count(&network)];
+        let process = Context { names: &names, scope: &scope, writable }.process()?;
+        modules.push((instance.name.text.as_str(), process));
+    }
+    let mut composer = Composer::new(&file.systems, modules);
+    add_activities(&mut network, composer.compose()?);
+    for (name, condition) in &file.labels {
+        scope.define_label(name, scope.condition(condition)?)?;
+    }
+    network.scope = scope;
+    if let Some(start) = start(file, &instances, &network.scope)? {
+        network.start = start;
+    }
+    for rewards in &file.rewards {
+        network.rewards.push(reward_rules(rewards, &network, &composer)?);
+    }
+    Ok(network)
+}
+
+/// A scope with the variables. Their ranges need the constants, which need the formulas, which
+/// need no more than this.
+fn variables(file: &File, instances: &[Instance<'_>]) -> Result<Scope> {
+    let mut scope = Scope::default();
+    let mut declare = |name, variable: &Variable| {
+        let ty = if matches!(variable.values, Values::Bool) { Type::Bool } else { Type::Int };
+        scope.define(name, Expr::variable(scope.names.len() as VarId, ty))
+    };
+    file.globals.iter().try_for_each(|variable| declare(&variable.name, variable))?;
+    for instance in instances {
+        for variable in &instance.body.variables {
+            declare(instance.variable_name(&variable.name)?, variable)?;
+        }
+    }
+    Ok(scope)
+}
+
+fn add_activities(network: &mut Network, process: Process) {
+    for (name, step) in process.actions {
+        let action = Some(network.actions.len() as u32);
+        network.actions.push(name.clone());
+        network.activities.push(Activity { name, action, timing: Timing::Timed, step });
+    }
+    for (name, step) in process.silent {
+        network.activities.push(Activity { name, action: None, timing: Timing::Timed, step });
+    }
+}
+
+/// The meaning of the `init` block, if there is one.
+fn start(file: &File, instances: &[Instance<'_>], scope: &Scope) -> Result<Option<Start>> {
+    let locals = instances.iter().flat_map(|instance| &instance.body.variables);
+    let own_start = file.globals.iter().chain(locals).find_map(|variable| variable.init.as_ref());
+    match (&file.inits[..], own_start) {
+        ([], _) => Ok(None),
+        ([block], None) => Ok(Some(Start::Satisfying(scope.condition(block)?, block.span))),
+        ([_], Some(init)) => {
+            Err(Error::at(init.span, "with an `init` block, variables have no initial values"))
+        }
+        ([_, second, ..], _) => Err(Error::at(second.span, "this is a second `init` block")),
+    }
+}
+
+fn reward_rules(rewards: &Rewards, network: &Network, composer: &Composer) -> Result<RewardRules> {
+    let mut rules = RewardRules::default();
+    if let Some(name) = &rewards.name {
+        if network.rewards.iter().any(|earlier| earlier.name == name.text) {
+            let message = format!("the reward structure `{}` is declared twice", name.text);
+            return Err(Error::at(name.span, message));
+        }
+        rules.name.clone_from(&name.text);
+    }
+    let mut by_action: HashMap<Option<&str>, Vec<usize>> = HashMap::new();
+    for (id, activity) in network.activities.iter().enumerate() {
+        by_action.entry(activity.action.map(|_| activity.name.as_str())).or_default().push(id);
+    }
+    for item in &rewards.items {
+        let (guard, value) =
+            (network.scope.condition(&item.guard)?, network.scope.number(&item.value)?);
+        let (value, span) = (Expr::if_else(guard, value, Expr::int(0)), item.value.span);
+        match &item.earner {
+            Earner::State => rules.rates.push(RateRule { value, span }),
+            Earner::Transition(action) => {
+                action.iter().try_for_each(|action| composer.require(action))?;
+                let activities = by_action.get(&action.as_ref().map(|name| name.text.as_str()));
+                let activities = activities.cloned().unwrap_or_default();
+                rules.impulses.push(ImpulseRule { activities, value, span });
+            }
+        }
+    }
+    Ok(rules)
+}

@@ -1,0 +1,226 @@
+//! The grammar of PRISM models.
+
+use chumsky::prelude::*;
+use mc_models::error::{Cause, Error, Result};
+use mc_models::network::Type;
+use mc_models::syntax::ast::{Expr, Name};
+use mc_models::syntax::grammar::expressions;
+use mc_models::syntax::parse::{
+    Rule, between, keyword, list, many, name, quoted, run, spanned, symbol, token, unless, word,
+};
+use mc_models::syntax::{Dialect, Span, Token, lex};
+
+use super::ast::*;
+
+const DIALECT: Dialect = Dialect { comments: &["//"], symbols: &["||", "|||"], lines: false };
+
+const CTMC: [&str; 2] = ["ctmc", "stochastic"];
+/// The other model types of PRISM, PRISM-games and Storm.
+const OTHER_TYPES: [(&str, &str); 16] = [
+    ("dtmc", "a discrete-time Markov chain"),
+    ("probabilistic", "a discrete-time Markov chain"),
+    ("mdp", "a Markov decision process"),
+    ("nondeterministic", "a Markov decision process"),
+    ("ctmdp", "a continuous-time Markov decision process"),
+    ("ma", "a Markov automaton"),
+    ("pta", "a probabilistic timed automaton"),
+    ("pomdp", "a partially observable Markov decision process"),
+    ("popta", "a partially observable probabilistic timed automaton"),
+    ("idtmc", "an interval Markov chain"),
+    ("imdp", "an interval Markov decision process"),
+    ("lts", "a labelled transition system"),
+    ("smg", "a stochastic game"),
+    ("stpg", "a stochastic game"),
+    ("csg", "a concurrent stochastic game"),
+    ("tptg", "a probabilistic timed game"),
+];
+
+enum Item {
+    Nothing,
+    Definition(Definition),
+    Label((Name, Expr)),
+    Global(Variable),
+    Module(Module),
+    Rewards(Rewards),
+    Init(Expr),
+    System(System),
+}
+
+/// Parses a whole model.
+pub fn file(text: &str) -> Result<File> {
+    let tokens = lex(text, &DIALECT)?;
+    require_ctmc(&tokens)?;
+    let mut file = File::default();
+    for item in run(&many(item()), &tokens)? {
+        match item {
+            Item::Nothing => {}
+            Item::Definition(definition) => file.definitions.push(definition),
+            Item::Label(label) => file.labels.push(label),
+            Item::Global(variable) => file.globals.push(variable),
+            Item::Module(module) => file.modules.push(module),
+            Item::Rewards(rewards) => file.rewards.push(rewards),
+            Item::Init(condition) => file.inits.push(condition),
+            Item::System(system) => file.systems.push(system),
+        }
+    }
+    Ok(file)
+}
+
+/// Comes before parsing, since other types of model have constructs that the grammar lacks.
+fn require_ctmc(tokens: &[(Token<'_>, Span)]) -> Result<()> {
+    let place = |wanted: &str| {
+        let is_it =
+            |token: &Token| matches!(token, Token::Word(w) if w.eq_ignore_ascii_case(wanted));
+        tokens.iter().find(|(token, _)| is_it(token)).map(|&(_, span)| span)
+    };
+    let declared = |&(word, meaning)| Some((place(word)?, word, meaning));
+    let other = || OTHER_TYPES.iter().filter_map(declared).min_by_key(|(span, ..)| span.start);
+    if CTMC.iter().any(|word| place(word).is_some()) {
+        return Ok(());
+    }
+    Err(match other() {
+        Some((span, word, meaning)) => {
+            let message = format!("`{word}` declares {meaning}, but mc checks `ctmc` models only");
+            Error::new(Cause::Unsupported, message).or_at(span)
+        }
+        None => {
+            let first = tokens.first().map(|&(_, span)| span).unwrap_or_default();
+            Error::at(first, "the model declares no type, which in PRISM makes it an `mdp`")
+                .help("if it is a continuous-time Markov chain, start the file with `ctmc`")
+        }
+    })
+}
+
+fn item<'a>() -> Rule<'a, Item> {
+    let expr = expressions().full;
+    let value = symbol("=").ignore_then(expr.clone()).boxed();
+    let formula = word("formula").ignore_then(name()).then(value.clone());
+    let formula = formula.map(|(name, value)| Definition::Formula { name, value }).boxed();
+    let label = word("label").ignore_then(quoted()).then(value.clone()).boxed();
+    let init = expr.clone().delimited_by(word("init"), word("endinit"));
+    choice([
+        keyword(CTMC[0]).or(keyword(CTMC[1])).map(|()| Item::Nothing).boxed(),
+        any().filter(|found| *found == Token::Symbol(";")).map(|_| Item::Nothing).boxed(),
+        ended(constant(value).or(formula).boxed()).map(Item::Definition).boxed(),
+        ended(label).map(Item::Label).boxed(),
+        word("global").ignore_then(variable(expr.clone())).map(Item::Global).boxed(),
+        module(expr.clone()).map(Item::Module).boxed(),
+        rewards(expr).map(Item::Rewards).boxed(),
+        init.map(Item::Init).boxed(),
+        system().map(Item::System).boxed(),
+    ])
+    .boxed()
+}
+
+fn ended<'a, T: 'a>(statement: Rule<'a, T>) -> Rule<'a, T> {
+    statement.then_ignore(symbol(";")).boxed()
+}
+
+/// `rate` and `prob` are old spellings of `const double`, and also popular names.
+fn constant<'a>(value: Rule<'a, Expr>) -> Rule<'a, Definition> {
+    let ty = token("a type", |found| match found {
+        Token::Word("int") => Some(Type::Int),
+        Token::Word("double" | "rate" | "prob") => Some(Type::Real),
+        Token::Word("bool") => Some(Type::Bool),
+        _ => None,
+    });
+    let head = word("const").ignore_then(ty.then_ignore(name().rewind()).or_not());
+    let old = any().filter(|found| matches!(found, Token::Word("rate" | "prob")));
+    (head.or(old.to(Some(Type::Real))).then(name()).then(value.or_not()))
+        .map(|((ty, name), value)| Definition::Constant { name, ty, value })
+        .boxed()
+}
+
+fn variable<'a>(expr: Rule<'a, Expr>) -> Rule<'a, Variable> {
+    let range = expr.clone().then_ignore(symbol("..")).then(expr.clone());
+    let values = choice([
+        between("[", range.map(|(low, high)| Values::Range(low, high)).boxed(), "]"),
+        word("bool").map(|()| Values::Bool).boxed(),
+        word("int").map(|()| Values::Int).boxed(),
+    ]);
+    let init = word("init").ignore_then(expr).or_not();
+    let declaration = name().then_ignore(symbol(":")).then(values).then(init);
+    ended(declaration.map(|((name, values), init)| Variable { name, values, init }).boxed())
+}
+
+fn module<'a>(expr: Rule<'a, Expr>) -> Rule<'a, Module> {
+    let pair = name().then_ignore(symbol("=")).then(name()).boxed();
+    let copy = symbol("=").ignore_then(name()).then(between("[", list(pair, ","), "]"));
+    let variables = many(unless(word("endmodule"), variable(expr.clone())));
+    let body = variables.then(many(command(expr)));
+    let content = (copy.map(|(base, pairs)| Content::Copy(base, pairs)))
+        .or(body.map(|(variables, commands)| Content::Own(Body { variables, commands })));
+    (name().then(content).delimited_by(word("module"), word("endmodule")))
+        .map(|(name, content)| Module { name, content })
+        .boxed()
+}
+
+fn action<'a>() -> Rule<'a, Option<Name>> {
+    between("[", name().or_not().boxed(), "]")
+}
+
+fn command<'a>(expr: Rule<'a, Expr>) -> Rule<'a, Command> {
+    let target = name().then_ignore(symbol("'")).boxed();
+    let update = target.clone().then_ignore(symbol("=")).then(expr.clone()).boxed();
+    let updates =
+        list(between("(", update, ")"), "&").or(word("true").map(|()| Vec::new())).boxed();
+    let no_rate = (symbol("(").then(target).ignored()).or(word("true").then_ignore(symbol(";")));
+    let rate = unless(no_rate.boxed(), expr.clone().then_ignore(symbol(":")).boxed());
+    let branch = rate.or_not().then(updates).map(|(rate, updates)| Branch { rate, updates });
+    let parts = action().then(expr).then_ignore(symbol("->")).then(list(branch.boxed(), "+"));
+    (spanned(ended(parts.boxed())))
+        .map(|(((action, guard), branches), span)| Command { action, guard, branches, span })
+        .boxed()
+}
+
+fn rewards<'a>(expr: Rule<'a, Expr>) -> Rule<'a, Rewards> {
+    let earner = action().or_not().map(|action| action.map_or(Earner::State, Earner::Transition));
+    let item = (earner.then(expr.clone()).then_ignore(symbol(":")).then(expr))
+        .map(|((earner, guard), value)| RewardItem { earner, guard, value });
+    let items = many(unless(word("endrewards"), ended(item.boxed())));
+    (quoted().or_not().then(items).delimited_by(word("rewards"), word("endrewards")))
+        .map(|(name, items)| Rewards { name, items })
+        .boxed()
+}
+
+fn system<'a>() -> Rule<'a, System> {
+    let starts_term =
+        choice([unless(word("endsystem"), name()), quoted()]).ignored().or(symbol("("));
+    let own_name = quoted().then_ignore(starts_term.rewind()).or_not();
+    (own_name.then(term()).delimited_by(word("system"), word("endsystem")))
+        .map_with(|(name, term), extra| System { name, term, span: extra.span() })
+        .boxed()
+}
+
+/// From the tightest: hiding and renaming, `|[...]|`, `|||`, `||`.
+fn term<'a>() -> Rule<'a, Term> {
+    recursive(|inner| {
+        let operand = choice([
+            name().map(Operand::Module).boxed(),
+            quoted().map(Operand::System).boxed(),
+            between("(", inner.map(|term| Operand::Term(Box::new(term))).boxed(), ")"),
+        ]);
+        let pair = name().then_ignore(symbol("<").then(symbol("-"))).then(name()).boxed();
+        let hide = symbol("/").ignore_then(between("{", list(name(), ","), "}"));
+        let rename = between("{", list(pair, ","), "}");
+        let postfix = hide.map(Operation::Hide).or(rename.map(Operation::Rename)).boxed();
+        let unary = operand.then(many(postfix)).map(|(first, rest)| Term { first, rest }).boxed();
+        let operators = [
+            between("|", between("[", list(name(), ","), "]"), "|").map(Meeting::On).boxed(),
+            symbol("|||").map(|()| Meeting::On(Vec::new())).boxed(),
+            symbol("||").map(|()| Meeting::Shared).boxed(),
+        ];
+        operators.into_iter().fold(unary, parallel)
+    })
+    .boxed()
+}
+
+fn parallel<'a>(operand: Rule<'a, Term>, operator: Rule<'a, Meeting>) -> Rule<'a, Term> {
+    let operation = operator.then(operand.clone());
+    let operation = operation.map(|(meeting, right)| Operation::Parallel(meeting, right));
+    let extend = |(mut term, more): (Term, Vec<Operation>)| {
+        term.rest.extend(more);
+        term
+    };
+    operand.then(many(operation.boxed())).map(extend).boxed()
+}

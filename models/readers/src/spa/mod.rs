@@ -1,0 +1,57 @@
+//! The stochastic process algebra of the tool CASPA (Riedl 2014, section 3.5.1).
+
+pub mod ast;
+mod components;
+mod moves;
+mod observers;
+mod parse;
+mod processes;
+
+use std::sync::Arc;
+
+pub use parse::parse;
+
+use self::components::Builder;
+use self::moves::{INTERNAL, Move};
+use self::observers::{Occurrences, observe};
+use self::processes::Processes;
+use super::definitions::define_all;
+use super::{Form, Model, Reading};
+use mc_models::error::Result;
+use mc_models::network::{ActionId, Activity, Network, VarId};
+use mc_models::syntax::{Source, Span};
+
+/// Reads a model.
+pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
+    let everything = Span { start: 0, end: source.text().len() };
+    let specification = parse(source, everything, &reading.budget)?;
+    let network = lower(&specification, Network::new(source), reading)?;
+    Ok(Model { form: Form::Network(Box::new(network)), measures: specification.measures() })
+}
+
+/// Adds `specification` to a `network` that has the constants and shared variables of a model around
+/// it. A parameter with the name of a shared variable is that variable.
+pub fn lower(
+    specification: &ast::Specification,
+    mut network: Network,
+    reading: &Reading,
+) -> Result<Network> {
+    define_all(&specification.constants, &reading.constants, &mut network.scope)?;
+    let (constants, source) = (network.scope.clone(), &Arc::clone(&network.source));
+    let (processes, budget) = (&Processes::new(specification, &constants)?, &reading.budget);
+    let shared = network.variables.len() as VarId;
+    let (components, open) = Default::default();
+    let mut builder =
+        Builder { processes, source, budget, network, shared, components, open, items: 0 };
+    let moves = builder.compose(processes.root(specification.span)?)?;
+    let Builder { mut network, components, .. } = builder;
+    for (action, moves) in moves.0 {
+        let id = (action != INTERNAL).then_some(network.actions.len() as ActionId);
+        network.actions.extend(id.map(|_| action));
+        let activity = |Move { name, timing, step }| Activity { name, action: id, timing, step };
+        network.activities.extend(moves.into_iter().map(activity));
+    }
+    let occurrences = Occurrences::name(&components, &mut network);
+    observe(specification, processes, &occurrences, &mut network, budget)?;
+    Ok(network)
+}
