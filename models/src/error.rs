@@ -1,9 +1,11 @@
 //! The one error type of mc: a kind, and diagnostics that name the place and the cause.
 
+use std::cell::RefCell;
 use std::fmt;
 use std::sync::Arc;
 
 use ariadne::{Config, IndexType, Label, Report, ReportKind};
+use indexmap::IndexMap;
 
 use crate::source::{Source, Span};
 
@@ -36,19 +38,25 @@ pub struct Error {
     diagnostics: Vec<Diagnostic>,
 }
 
-#[derive(Clone, Debug)]
-struct Diagnostic {
-    message: String,
-    span: Option<Span>,
-    source: Option<Arc<Source>>,
-    help: Option<String>,
+/// One message.
+#[derive(Clone, Debug, Default)]
+pub struct Diagnostic {
+    /// What is wrong.
+    pub message: String,
+    /// Where.
+    pub span: Option<Span>,
+    /// The text that the span refers to.
+    pub source: Option<Arc<Source>>,
+    /// What to do about it.
+    pub help: Option<String>,
+    /// The name that was probably meant.
+    pub suggestion: Option<String>,
 }
 
 impl Error {
     /// An error without a place.
     pub fn new(cause: Cause, message: impl Into<String>) -> Self {
-        let diagnostic =
-            Diagnostic { message: message.into(), span: None, source: None, help: None };
+        let diagnostic = Diagnostic { message: message.into(), ..Diagnostic::default() };
         Self { cause, diagnostics: vec![diagnostic] }
     }
 
@@ -60,6 +68,11 @@ impl Error {
     /// Bad input at `span`. Whoever knows the text adds it with [`Error::within`].
     pub fn at(span: Span, message: impl Into<String>) -> Self {
         Self::input(message).or_at(span)
+    }
+
+    /// Input at `span` that exceeds a limit on size, as `excess` says.
+    pub fn limit(span: Span, excess: impl fmt::Display) -> Self {
+        Self::new(Cause::Size, format!("{excess}, the limit")).or_at(span)
     }
 
     /// A name that is not among the `known` ones, with a did-you-mean.
@@ -110,25 +123,12 @@ impl Error {
 
     /// Adds a did-you-mean if one of the `known` names is close to `name`.
     #[must_use]
-    pub fn suggest<'a>(self, name: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
-        // The distance takes quadratic time.
-        const LONGEST_NAME: usize = 200;
-        if name.len() > LONGEST_NAME {
-            return self;
+    pub fn suggest<'a>(mut self, name: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
+        let Some(best) = nearest(name, &mut known.into_iter()) else { return self };
+        if let Some(last) = self.diagnostics.last_mut() {
+            last.suggestion = Some(best.to_owned());
         }
-        let lower = name.to_lowercase();
-        let reach = (name.chars().count() / 3).clamp(1, 4);
-        let nearest = known
-            .into_iter()
-            .filter(|candidate| candidate.len().abs_diff(name.len()) <= 4 * reach)
-            .map(|candidate| (strsim::osa_distance(&lower, &candidate.to_lowercase()), candidate))
-            .min();
-        match nearest {
-            Some((distance, best)) if distance <= reach => {
-                self.help(format!("did you mean `{best}`?"))
-            }
-            _ => self,
-        }
+        self.help(format!("did you mean `{best}`?"))
     }
 
     /// Reports several errors at once; `Ok` if there are none.
@@ -145,14 +145,14 @@ impl Error {
         self.cause
     }
 
-    /// The place of the first message.
-    pub fn span(&self) -> Option<Span> {
-        self.diagnostics.first()?.span
+    /// The messages, of which there is at least one.
+    pub fn diagnostics(&self) -> &[Diagnostic] {
+        &self.diagnostics
     }
 
     /// The first message, without its place.
     pub fn message(&self) -> &str {
-        self.diagnostics.first().map_or("", |first| &first.message)
+        &self.diagnostics[0].message
     }
 
     /// The diagnostics for a terminal, each with its source line underlined.
@@ -167,6 +167,86 @@ impl Error {
     }
 }
 
+/// The one of the `known` names that a few slips would turn into `name`.
+fn nearest<'a>(name: &str, known: &mut dyn Iterator<Item = &'a str>) -> Option<&'a str> {
+    // The distance takes quadratic time.
+    const MAX_NAME_BYTES: usize = 200;
+    // One slip in three characters; beyond four, unrelated names begin to match.
+    let (lower, reach) = (name.to_lowercase(), (name.chars().count() / 3).clamp(1, 4));
+    if name.len() > MAX_NAME_BYTES {
+        return None;
+    }
+    let (distance, best) = known
+        .filter(|candidate| candidate.len().abs_diff(name.len()) <= char::MAX_LEN_UTF8 * reach)
+        .map(|candidate| (strsim::osa_distance(&lower, &candidate.to_lowercase()), candidate))
+        .min()?;
+    (distance <= reach).then_some(best)
+}
+
+/// The errors in one text that have been set aside, so that a reader can go on and find more.
+/// There is one for each place, since every use of a faulty declaration repeats its error.
+#[derive(Default)]
+pub struct Errors(RefCell<IndexMap<Option<Span>, Diagnostic>>);
+
+impl Errors {
+    /// After this many errors, looking for more helps nobody.
+    pub const MAX: usize = 100;
+
+    /// The outcome of `work`, unless it set errors aside.
+    pub fn gather<T>(work: impl FnOnce(&Self) -> Result<T>) -> Result<T> {
+        let errors = Self::default();
+        let outcome = work(&errors);
+        if errors.is_empty() {
+            return outcome;
+        }
+        outcome.err().into_iter().for_each(|last| errors.insert(last));
+        let diagnostics = errors.0.into_inner().into_values().collect();
+        Err(Error { cause: Cause::Input, diagnostics })
+    }
+
+    /// Sets bad input aside. Any other error, and one too many, ends the work.
+    pub fn report(&self, error: Error) -> Result<()> {
+        if error.cause != Cause::Input || self.0.borrow().len() >= Self::MAX {
+            return Err(error);
+        }
+        self.insert(error);
+        Ok(())
+    }
+
+    /// The value of `result`, or `None` once its error is reported.
+    pub fn note<T>(&self, result: Result<T>) -> Result<Option<T>> {
+        result.map(Some).or_else(|error| self.report(error).map(|()| None))
+    }
+
+    /// Does `work` for each of the `items`, and reports its errors.
+    pub fn each<I: IntoIterator>(
+        &self,
+        items: I,
+        mut work: impl FnMut(I::Item) -> Result<()>,
+    ) -> Result<()> {
+        items.into_iter().try_for_each(|item| work(item).or_else(|error| self.report(error)))
+    }
+
+    /// Ends the work if there are errors, before a phase that would only find their consequences.
+    pub fn stop(&self) -> Result<()> {
+        match self.0.borrow().values().next() {
+            Some(first) => Err(Error { cause: Cause::Input, diagnostics: vec![first.clone()] }),
+            None => Ok(()),
+        }
+    }
+
+    /// Whether no error has been found.
+    pub fn is_empty(&self) -> bool {
+        self.0.borrow().is_empty()
+    }
+
+    fn insert(&self, error: Error) {
+        for diagnostic in error.diagnostics {
+            self.0.borrow_mut().entry(diagnostic.span).or_insert(diagnostic);
+        }
+    }
+}
+
 impl Diagnostic {
     fn render(&self, colour: bool) -> String {
         self.underlined(colour).unwrap_or_else(|| format!("Error: {self}\n"))
@@ -174,12 +254,12 @@ impl Diagnostic {
 
     fn underlined(&self, colour: bool) -> Option<String> {
         // A generated line of megabytes would bury the message.
-        const LONGEST_LINE: usize = 400;
+        const MAX_LINE_BYTES: usize = 400;
         // ariadne indexes every line, which takes up to 32 times the text's memory.
-        const LONGEST_TEXT: usize = 4 << 20;
+        const MAX_TEXT_BYTES: usize = 4 << 20;
         let (source, span) = (self.source.as_ref()?, self.span?);
-        let line = source.line_around(span.start)?;
-        if line.len() > LONGEST_LINE || line.is_empty() || source.text().len() > LONGEST_TEXT {
+        let (_, line) = source.line_around(span.start)?;
+        if line.len() > MAX_LINE_BYTES || line.is_empty() || source.text().len() > MAX_TEXT_BYTES {
             return None;
         }
         let place = (source.name(), span.start..span.end.clamp(span.start, line.end));

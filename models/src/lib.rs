@@ -16,3 +16,5 @@ mod source;
 pub mod symbolic;
 pub mod syntax;
 mod value;
+
+pub use value::Number;

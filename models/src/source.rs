@@ -1,7 +1,7 @@
 //! Source text and places in it.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 /// A range of bytes in a [`Source`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -36,21 +36,26 @@ impl chumsky::span::Span for Span {
     }
 }
 
-/// A named text: a file or a formula from the command line.
+/// A named text: a file or a formula from the command line. All its lines end with `\n`.
 #[derive(Debug)]
 pub struct Source {
     name: String,
     text: String,
+    /// The offsets of the line ends that were `\r\n`.
+    shortened: Vec<usize>,
+    /// The offsets of all line ends, once a position has been asked for.
+    line_ends: OnceLock<Vec<usize>>,
 }
 
 impl Source {
-    /// Text that is already decoded. Line ends become `\n`.
+    /// Text that is already decoded. Line ends become `\n`, which changes no line or column.
     pub fn new(name: impl Into<String>, text: impl Into<String>) -> Arc<Self> {
-        let mut text: String = text.into();
+        let (mut text, mut shortened): (String, _) = (text.into(), Vec::new());
         if text.contains('\r') {
+            shortened.extend(text.match_indices("\r\n").enumerate().map(|(n, (at, _))| at - n));
             text = text.replace("\r\n", "\n").replace('\r', "\n");
         }
-        Arc::new(Self { name: name.into(), text })
+        Arc::new(Self { name: name.into(), text, shortened, line_ends: OnceLock::new() })
     }
 
     /// The file name, or what stands for it.
@@ -68,17 +73,29 @@ impl Source {
         self.text.get(span.start..span.end).unwrap_or_default()
     }
 
-    /// Line and column of a byte offset, both from 1.
-    pub fn position(&self, offset: usize) -> (usize, usize) {
-        let before = self.text.get(..offset).unwrap_or_default();
-        let column = before.chars().rev().take_while(|&c| c != '\n').count();
-        (before.matches('\n').count() + 1, column + 1)
+    /// A span over the whole text.
+    pub fn whole(&self) -> Span {
+        Span { start: 0, end: self.text.len() }
     }
 
-    /// The bytes of the line that holds `offset`.
-    pub(crate) fn line_around(&self, offset: usize) -> Option<Range<usize>> {
-        let (before, after) = self.text.split_at_checked(offset)?;
-        let start = before.rfind('\n').map_or(0, |newline| newline + 1);
-        Some(start..offset + after.find('\n').unwrap_or(after.len()))
+    /// Where `offset` lies in the text as it was given, with its own line ends.
+    pub fn original_offset(&self, offset: usize) -> usize {
+        offset + self.shortened.partition_point(|&end| end < offset)
+    }
+
+    /// Line and column of a byte offset, both from 1. Columns count characters.
+    pub fn position(&self, offset: usize) -> (usize, usize) {
+        let Some((number, line)) = self.line_around(offset) else { return (1, 1) };
+        (number, self.text[line.start..offset].chars().count() + 1)
+    }
+
+    /// The number and the bytes of the line that holds `offset`, if that is a place in this text.
+    pub fn line_around(&self, offset: usize) -> Option<(usize, Range<usize>)> {
+        self.text.get(offset..)?;
+        let index = || self.text.match_indices('\n').map(|(at, _)| at).collect();
+        let ends = self.line_ends.get_or_init(index);
+        let before = ends.partition_point(|&end| end < offset);
+        let start = if before == 0 { 0 } else { ends[before - 1] + 1 };
+        Some((before + 1, start..ends.get(before).copied().unwrap_or(self.text.len())))
     }
 }

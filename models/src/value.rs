@@ -227,6 +227,11 @@ impl Function {
         Self::ALL.iter().find(|(known, _)| *known == name).map(|&(_, function)| function)
     }
 
+    /// The function's name.
+    pub fn name(self) -> &'static str {
+        Self::ALL.iter().find(|(_, known)| *known == self).expect("all are listed").0
+    }
+
     /// How many arguments the function takes.
     pub fn arity(self) -> std::ops::RangeInclusive<usize> {
         match self {
@@ -289,6 +294,20 @@ impl fmt::Display for Value {
             Value::Bool(truth) => write!(out, "{truth}"),
             Value::Int(number) => write!(out, "{number}"),
             Value::Real(number) => write!(out, "{number:?}"),
+        }
+    }
+}
+
+/// Shows the shortest text that reads back as exactly this number.
+pub struct Number(pub f64);
+
+impl fmt::Display for Number {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // Outside this range, plain digits would begin or end with a long run of zeros.
+        const PLAIN: std::ops::Range<f64> = 1e-5..1e15;
+        match self.0 {
+            number if number == 0.0 || PLAIN.contains(&number.abs()) => number.fmt(out),
+            number => write!(out, "{number:e}"),
         }
     }
 }

@@ -5,12 +5,10 @@ use std::sync::Arc;
 
 use mc_models::budget::Budget;
 use mc_models::chain::{Needs, lumping};
-use mc_models::error::{Error, Result};
-use mc_models::network::Constants;
+use mc_models::error::Result;
 use mc_models::output::write_file;
-use mc_models::syntax::Source;
 use mc_readers::export::{self, Format};
-use mc_readers::{Form, Reading, arcade, lares};
+use mc_readers::{Form, Reading, Target, Translation, translate};
 
 use super::args::{Equiv, Export, ExportFormat, Info};
 use super::console::Console;
@@ -54,15 +52,11 @@ fn write(args: &Export, budget: &Budget) -> Result<Vec<PathBuf>> {
             budget,
         )
     };
-    let system = |product: &str| {
-        if !has_extension(&args.model, "lares") {
-            return Err(Error::input(format!("only a .lares model has {product}")));
-        }
+    let translation = |target| {
         let reading =
             Reading { constants: constants.clone(), budget: budget.clone(), ..Reading::default() };
-        let system = lares::system(&Source::read(&args.model)?, &reading)?;
-        refuse_unused(&constants, &[], [], system.parameters())?;
-        Ok(system)
+        let Translation { text, constants: own } = translate(&args.model, target, &reading)?;
+        refuse_unused(&constants, &[], [], own.iter().map(String::as_str)).map(|()| text)
     };
     let implied = [("spa", ExportFormat::Spa), ("mioa", ExportFormat::Mioa)];
     let implied = implied.into_iter().find(|it| has_extension(&args.output, it.0)).map(|it| it.1);
@@ -72,9 +66,9 @@ fn write(args: &Export, budget: &Budget) -> Result<Vec<PathBuf>> {
         Some(ExportFormat::Prism) => return chain(Format::Prism),
         Some(ExportFormat::Mrmc) => return chain(Format::Mrmc),
         Some(ExportFormat::Dot) => return chain(Format::Dot),
-        Some(ExportFormat::Spa) => lares::to_spa(&system("a translation to SPA")?, budget)?,
-        Some(ExportFormat::Mioa) => as_mioa(&args.model, &constants, budget)?,
-        Some(ExportFormat::Tree) => lares::draw_tree(&system("an instance tree")?),
+        Some(ExportFormat::Spa) => translation(Target::Spa)?,
+        Some(ExportFormat::Mioa) => translation(Target::Mioa)?,
+        Some(ExportFormat::Tree) => translation(Target::Tree)?,
         Some(ExportFormat::Graph) => match form()? {
             Form::Network(network) => export::draw_graph(&network, budget)?,
             Form::Chain(chain) => return export::write(&chain, &args.output, Format::Dot, budget),
@@ -82,17 +76,6 @@ fn write(args: &Export, budget: &Budget) -> Result<Vec<PathBuf>> {
     };
     write_file(&args.output, |out| out.write_all(text.as_bytes()))?;
     Ok(vec![args.output.clone()])
-}
-
-fn as_mioa(model: &Path, given: &Constants, budget: &Budget) -> Result<String> {
-    if !has_extension(model, "arcade") {
-        return Err(Error::input("only an Arcade model can be written as MIOA"));
-    }
-    let source = Source::read(model)?;
-    let translation =
-        arcade::to_mioa(&source, given, budget).map_err(|error| error.within(&source))?;
-    refuse_unused(given, &[], [], translation.constants.known())?;
-    Ok(translation.text)
 }
 
 fn has_extension(path: &Path, extension: &str) -> bool {

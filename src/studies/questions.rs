@@ -41,7 +41,7 @@ impl Questions {
 
     /// The measures that a model declares.
     pub fn declared(measures: &[Measure]) -> Result<Self> {
-        let property = |Measure { name, formula }: &Measure| {
+        let property = |Measure { name, formula, .. }: &Measure| {
             let property = parse::formula(&Source::new(format!("measure {name}"), formula))?;
             Ok(Property { name: Some(name.clone()), ..property })
         };

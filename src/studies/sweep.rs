@@ -13,7 +13,6 @@ use mc_models::budget::{Budget, Observer};
 use mc_models::chain::{Needs, Size};
 use mc_models::error::{Cause, Error, Result};
 use mc_models::network::Constants;
-use mc_models::syntax::Source;
 use mc_readers::Model;
 
 use super::{Emit, Grid, Questions};
@@ -136,23 +135,9 @@ impl Sweep {
         refuse_unused(&given, &[&opened.model], formulas, definitions.constants())?;
         let mut names = model_constants(&opened.model, &given)?;
         names.retain(|name| {
-            self.grid.swept().any(|swept| swept == name) && !self.only_declares(name)
+            self.grid.swept().any(|swept| swept == name) && !opened.model.unused.contains(name)
         });
         Ok(names)
-    }
-
-    /// Whether the model file has `name` just once, as PRISM models have the time bounds of their
-    /// properties. Files of other languages may hand constants on to further files.
-    fn only_declares(&self, name: &str) -> bool {
-        let extension = self.subject.path.extension().unwrap_or_default();
-        let once = |source: Arc<Source>| {
-            let code = source.text().lines().filter(|line| !line.trim_start().starts_with("//"));
-            let words =
-                code.flat_map(|line| line.split(|c: char| !c.is_alphanumeric() && c != '_'));
-            words.filter(|&word| word == name).count() == 1
-        };
-        ["prism", "sm", "mrm"].iter().any(|known| extension.eq_ignore_ascii_case(known))
-            && Source::read(&self.subject.path).is_ok_and(once)
     }
 
     /// Each thread takes the next group, with its share of the memory. Groups that need more are

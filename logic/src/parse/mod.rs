@@ -10,11 +10,11 @@ mod tests;
 use std::sync::Arc;
 
 use chumsky::prelude::*;
-use mc_models::error::Result;
+use mc_models::error::{Errors, Result};
 use mc_models::network::Type;
 use mc_models::syntax::ast::Name;
-use mc_models::syntax::parse::{Rule, keyword, many, name, quoted, run, symbol};
-use mc_models::syntax::{Dialect, Source, lex};
+use mc_models::syntax::parse::*;
+use mc_models::syntax::{Dialect, Source, lex, lex_from};
 
 use crate::definitions::{Definition, Definitions, Role};
 use crate::formula::pattern::{Actions, Pattern};
@@ -35,27 +35,24 @@ pub fn formula(source: &Arc<Source>) -> Result<Property> {
 
 /// Reads a property file. Its declarations and named properties are added to `definitions`.
 pub fn properties(source: &Arc<Source>, definitions: &mut Definitions) -> Result<Vec<Property>> {
-    let parse = || {
-        let tokens = lex(source.text(), &DIALECT)?;
-        run(&many(ended(item())), &tokens)
-    };
-    let mut properties = Vec::new();
-    for item in parse().map_err(|error| error.within(source))? {
-        match item {
-            Item::Definition(definition) => definitions.declare(definition, source)?,
-            Item::Pattern(name, body) => definitions.declare_pattern(name, body, source)?,
-            Item::Actions(name, body) => definitions.declare_actions(name, body, source)?,
+    let parse = |errors: &Errors| {
+        let tokens = lex_from(source.text(), 0, &DIALECT, errors)?;
+        let items = recover(ended(item()), &tokens, source.text(), errors)?;
+        let mut properties = Vec::new();
+        errors.each(items, |item| match item {
+            Item::Definition(definition) => definitions.declare(definition, source),
+            Item::Pattern(name, body) => definitions.declare_pattern(name, body, source),
+            Item::Actions(name, body) => definitions.declare_actions(name, body, source),
             Item::Property(name, formula) => {
-                if let Some(name) = name.clone() {
-                    let body = Some(formula.clone());
-                    definitions.declare(Definition { name, role: Role::Property, body }, source)?;
-                }
-                let name = name.map(|name| name.text);
-                properties.push(Property { name, formula, source: Arc::clone(source) });
+                let (body, own) = (Some(formula.clone()), name.clone().map(|name| name.text));
+                properties.push(Property { name: own, formula, source: Arc::clone(source) });
+                let Some(name) = name else { return Ok(()) };
+                definitions.declare(Definition { name, role: Role::Property, body }, source)
             }
-        }
-    }
-    Ok(properties)
+        })?;
+        Ok(properties)
+    };
+    Errors::gather(parse).map_err(|error| error.within(source))
 }
 
 enum Item {

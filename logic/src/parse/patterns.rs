@@ -4,7 +4,7 @@ use chumsky::prelude::*;
 use mc_models::syntax::Token;
 use mc_models::syntax::ast::Name;
 use mc_models::syntax::parse::{
-    Rule, between, keyword, list, many, name, quoted, spanned, symbol, unless, word,
+    Failure, Rule, between, keyword, list, many, name, quoted, spanned, symbol, unless, word,
 };
 
 use crate::formula::Formula;
@@ -59,7 +59,7 @@ impl<'a> PatternRules<'a> {
                 }
                 if all.initial.is_empty() || all.accepting.is_empty() {
                     let message = "an automaton needs an `initial` and a `final` node";
-                    errors.emit(Rich::custom(extra.span(), message));
+                    errors.emit(Failure::custom(extra.span(), message));
                 }
                 Pattern::Automaton(all)
             })

@@ -57,6 +57,15 @@ fn errors_name_place_and_cause() {
 }
 
 #[test]
+fn every_faulty_property_is_reported() {
+    let text = "const T = 1;\nP=?[F<=T (a]\nS=?[\n  b c\n]\nS=?[c]\nlabel \"x\" = $\nconst T = 2;";
+    let source = Source::new("p.csl", text);
+    let error = properties(&source, &mut Definitions::default()).unwrap_err();
+    let lines = error.diagnostics().iter().map(|one| source.position(one.span.unwrap().start).0);
+    assert_eq!(Vec::from_iter(lines), [7, 2, 4, 8], "{error}");
+}
+
+#[test]
 fn a_fault_deep_inside_is_not_parsed_again_at_every_level() {
     for level in ["P>0[F(", "S>p[", "filter(max,", "P>0[a U "] {
         assert!(parsed(&level.repeat(99)).is_err());

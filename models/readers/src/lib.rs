@@ -1,5 +1,6 @@
 //! The modelling languages. Each folder parses one, resolves its names and lowers it to a
-//! [`Network`], or to a chain if the language lists states.
+//! [`Network`], or to a chain if the language lists states. Each of these phases reports to
+//! [`Errors`](mc_models::error::Errors) and goes on, so it yields what it could read of a faulty text.
 //!
 //! **This crate is internal to mc.** Its items may change in any release; programs should use the
 //! `mc` crate.
@@ -30,7 +31,8 @@ use mc_models::chain::{Mrm, Needs};
 use mc_models::error::{Error, Result};
 use mc_models::explore::explore;
 use mc_models::network::{Constants, Network};
-use mc_models::syntax::Source;
+use mc_models::syntax::ast::Name;
+use mc_models::syntax::{Source, Span};
 
 /// What a reader is told besides the text.
 #[derive(Clone, Default)]
@@ -53,6 +55,19 @@ pub struct Model {
     pub form: Form,
     /// The measures that it declares.
     pub measures: Vec<Measure>,
+    /// Constants that only formulas use: whatever their values, the model is the same. A language
+    /// in which one constant can decide whether another is used names none.
+    pub unused: Vec<String>,
+}
+
+impl Model {
+    fn of_network(network: Network, measures: Vec<Measure>, unused: Vec<String>) -> Self {
+        Self { form: Form::Network(Box::new(network)), measures, unused }
+    }
+
+    fn of_chain(chain: Mrm, measures: Vec<Measure>, unused: Vec<String>) -> Self {
+        Self { form: Form::Chain(Box::new(chain)), measures, unused }
+    }
 }
 
 /// The behaviour of a model.
@@ -79,9 +94,45 @@ impl Form {
 pub struct Measure {
     /// The name of the result.
     pub name: String,
+    /// Where it is declared.
+    pub span: Span,
     /// The question in mc's formula syntax.
     pub formula: String,
+    /// Where the formula stands, unless the reader has translated it.
+    pub written: Option<Span>,
 }
+
+impl Measure {
+    fn written(name: Name, formula: Span, text: &str) -> Self {
+        let own = Self::translated(name, text[formula.start..formula.end].to_owned());
+        Self { written: Some(formula), ..own }
+    }
+
+    fn translated(Name { text: name, span }: Name, formula: String) -> Self {
+        Self { name, span, formula, written: None }
+    }
+}
+
+/// What a model can be written as, without exploring it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Target {
+    /// The process algebra.
+    Spa,
+    /// Markovian input/output automata.
+    Mioa,
+    /// The tree of its instances, for Graphviz.
+    Tree,
+}
+
+/// A model as another text.
+pub struct Translation {
+    /// The text, with the values of the constants written into it.
+    pub text: String,
+    /// The names of those constants.
+    pub constants: Vec<String>,
+}
+
+type Translator = (Target, fn(&Arc<Source>, &Reading) -> Result<Translation>);
 
 /// How a language is read.
 #[derive(Clone, Copy)]
@@ -92,26 +143,46 @@ pub enum Reader {
     Files(fn(&Path, &Reading) -> Result<Model>),
 }
 
-/// The readers by file extension.
-const READERS: &[(&str, Reader)] = &[
-    ("mrm", Reader::Text(mrm::read)),
-    ("tra", Reader::Files(explicit::read)),
-    ("prism", Reader::Text(prism::read)),
-    ("sm", Reader::Text(prism::read)),
-    ("gspn", Reader::Text(gspn::read)),
-    ("pnml", Reader::Text(pnml::read)),
-    ("pnpro", Reader::Text(pnpro::read)),
-    ("lares", Reader::Text(lares::read)),
-    ("spa", Reader::Text(spa::read)),
-    ("mioa", Reader::Text(mioa::read)),
-    ("arcade", Reader::Text(arcade::read)),
-    ("mfm", Reader::Text(mfm::read)),
+/// The languages: file extension, reader and translations.
+const READERS: &[(&str, Reader, &[Translator])] = &[
+    ("mrm", Reader::Text(mrm::read), &[]),
+    ("tra", Reader::Files(explicit::read), &[]),
+    ("prism", Reader::Text(prism::read), &[]),
+    ("sm", Reader::Text(prism::read), &[]),
+    ("gspn", Reader::Text(gspn::read), &[]),
+    ("pnml", Reader::Text(pnml::read), &[]),
+    ("pnpro", Reader::Text(pnpro::read), &[]),
+    (
+        "lares",
+        Reader::Text(lares::read),
+        &[(Target::Spa, lares::as_spa), (Target::Tree, lares::as_tree)],
+    ),
+    ("spa", Reader::Text(spa::read), &[]),
+    ("mioa", Reader::Text(mioa::read), &[]),
+    ("arcade", Reader::Text(arcade::read), &[(Target::Mioa, arcade::as_mioa)]),
+    ("mfm", Reader::Text(mfm::read), &[]),
 ];
 
 /// The reader for files with this extension, in any case.
 pub fn reader(extension: &str) -> Option<Reader> {
-    let entry = READERS.iter().find(|(known, _)| known.eq_ignore_ascii_case(extension));
-    entry.map(|&(_, reader)| reader)
+    let entry = READERS.iter().find(|(known, ..)| known.eq_ignore_ascii_case(extension));
+    entry.map(|&(_, reader, _)| reader)
+}
+
+/// Writes the model in `path` as `target`, if its language has that translation.
+pub fn translate(path: &Path, target: Target, reading: &Reading) -> Result<Translation> {
+    let extension = path.extension().unwrap_or_default();
+    let language = READERS.iter().find(|(known, ..)| extension.eq_ignore_ascii_case(known));
+    let found = language.and_then(|(.., all)| all.iter().find(|(known, _)| *known == target));
+    let Some((_, translate)) = found else {
+        return Err(Error::input(match target {
+            Target::Spa => "only a .lares model has a translation to SPA",
+            Target::Mioa => "only an Arcade model can be written as MIOA",
+            Target::Tree => "only a .lares model has an instance tree",
+        }));
+    };
+    let source = Source::read(path)?;
+    translate(&source, reading).map_err(|error| error.within(&source))
 }
 
 /// Reads the model in `path`; its extension names the language.
@@ -124,7 +195,7 @@ pub fn read(path: &Path, reading: &Reading) -> Result<Model> {
         }
         None => {
             let known: Vec<String> =
-                READERS.iter().map(|(extension, _)| format!(".{extension}")).collect();
+                READERS.iter().map(|(extension, ..)| format!(".{extension}")).collect();
             let message =
                 format!("cannot tell the language of {} from its extension", path.display());
             Err(Error::input(message).help(format!("mc reads {}", known.join(", "))))

@@ -67,12 +67,14 @@ fn check_limits(text: &str) -> Result<()> {
             [_, b'!', ..] | [.., b'/', b'>'] => {}
             _ => depth += 1,
         }
-        let excess = match (depth > MAX_NESTING, attributes > MAX_ATTRIBUTES) {
-            (true, _) => format!("elements are nested more than {MAX_NESTING} deep"),
-            (_, true) => format!("this element has more than {MAX_ATTRIBUTES} attributes"),
-            _ => continue,
+        let excess = if depth > MAX_NESTING {
+            format!("elements are nested more than {MAX_NESTING} deep")
+        } else if attributes > MAX_ATTRIBUTES {
+            format!("this element has more than {MAX_ATTRIBUTES} attributes")
+        } else {
+            continue;
         };
-        return Err(Error::new(Cause::Size, excess + ", the limit").or_at(span));
+        return Err(Error::limit(span, excess));
     }
     Ok(())
 }
@@ -129,6 +131,11 @@ pub fn place(node: Node<'_, '_>) -> Span {
     let start = node.range().start;
     let name = node.document().input_text()[start..].find([' ', '\t', '\n', '>']);
     Span { start, end: start + name.unwrap_or(0) }
+}
+
+/// The error that the file has `what` at `span`.
+pub fn unsupported(span: Span, what: &str) -> Error {
+    Error::new(Cause::Unsupported, format!("mc does not read {what}")).or_at(span)
 }
 
 fn trimmed(text: &str, Range { start, end }: Range<usize>) -> Option<Name> {

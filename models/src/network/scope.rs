@@ -1,5 +1,8 @@
 //! The names that a model offers to formulas.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use indexmap::IndexMap;
 
 use super::{Expr, Resolver, Value};
@@ -23,23 +26,79 @@ pub struct Scope {
     /// The reward structures that are performance variables. At an instant too, their value in a
     /// state includes rate times impulse (Lampka & Siegle 2013, section 4.3).
     pub performance: Vec<String>,
+    /// Where the names are defined.
+    pub places: IndexMap<String, Span>,
+    /// Where the labels are defined.
+    pub label_places: IndexMap<String, Span>,
+    /// Whether each declared constant has been looked up, in this scope or in a copy.
+    used: IndexMap<String, Arc<AtomicBool>>,
+    /// The errors in the definitions of names and labels, which their uses repeat.
+    faults: IndexMap<String, Error>,
 }
 
 impl Scope {
     /// Declares a constant, variable or formula.
     pub fn define(&mut self, name: &Name, meaning: Expr) -> Result<()> {
-        insert_new(&mut self.names, name, meaning)
+        if self.names.contains_key(&name.text) {
+            return Err(name.declared_twice(""));
+        }
+        if meaning.value().is_some() {
+            self.used.insert(name.text.clone(), Arc::default());
+        }
+        self.set(name.clone(), meaning);
+        Ok(())
     }
 
     /// Declares a label.
     pub fn define_label(&mut self, name: &Name, condition: Expr) -> Result<()> {
-        insert_new(&mut self.labels, name, condition)
+        if self.labels.contains_key(&name.text) {
+            return Err(name.declared_twice(""));
+        }
+        self.set_label(name.clone(), condition);
+        Ok(())
+    }
+
+    /// Gives `name` a meaning, whether or not it has one.
+    pub fn set(&mut self, name: Name, meaning: Expr) {
+        self.places.insert(name.text.clone(), name.span);
+        self.names.insert(name.text, meaning);
+    }
+
+    /// Gives the label `name` a meaning, whether or not it has one.
+    pub fn set_label(&mut self, name: Name, condition: Expr) {
+        self.label_places.insert(name.text.clone(), name.span);
+        self.labels.insert(name.text, condition);
+    }
+
+    /// Records the `error` in the definition of `name`, so that its uses do not call it unknown.
+    pub fn fail(&mut self, name: &Name, error: &Error) {
+        self.faults.insert(name.text.clone(), error.clone());
     }
 
     /// What `name` means, if anything.
     pub fn find(&self, name: &str, quoted: bool) -> Option<&Expr> {
+        if let Some(used) = self.used.get(name) {
+            used.store(true, Ordering::Relaxed);
+        }
         let (plain, label) = (self.names.get(name), self.labels.get(name));
         if quoted { label.or(plain) } else { plain.or(label) }
+    }
+
+    fn meaning(&self, name: &str, quoted: bool, span: Span) -> Result<Expr> {
+        let unknown =
+            || Error::unknown(span, if quoted { "label" } else { "name" }, name, self.known());
+        self.find(name, quoted).cloned().ok_or_else(|| self.fault(name).unwrap_or_else(unknown))
+    }
+
+    /// The error in the definition of `name`, if there was one.
+    pub fn fault(&self, name: &str) -> Option<Error> {
+        self.faults.get(name).cloned()
+    }
+
+    /// The declared constants that nothing has looked up so far.
+    pub fn unused(&self) -> Vec<String> {
+        let unused = self.used.iter().filter(|(_, used)| !used.load(Ordering::Relaxed));
+        unused.map(|(name, _)| name.clone()).collect()
     }
 
     /// Every name, for did-you-means.
@@ -48,23 +107,12 @@ impl Scope {
     }
 }
 
-fn insert_new(map: &mut IndexMap<String, Expr>, name: &Name, meaning: Expr) -> Result<()> {
-    match map.insert(name.text.clone(), meaning) {
-        None => Ok(()),
-        Some(_) => Err(Error::at(name.span, format!("`{}` is declared twice", name.text))),
-    }
-}
-
 impl Resolver for Scope {
     fn name(&self, name: &str, span: Span) -> Result<Expr> {
-        self.find(name, false)
-            .cloned()
-            .ok_or_else(|| Error::unknown(span, "name", name, self.known()))
+        self.meaning(name, false, span)
     }
 
     fn quoted(&self, name: &str, span: Span) -> Result<Expr> {
-        self.find(name, true)
-            .cloned()
-            .ok_or_else(|| Error::unknown(span, "label", name, self.known()))
+        self.meaning(name, true, span)
     }
 }

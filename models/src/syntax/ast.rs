@@ -1,6 +1,7 @@
 //! Expressions as they are written, before their names are resolved.
 
 use super::Span;
+use crate::error::Error;
 use crate::value::{BinaryOp, UnaryOp, Value};
 
 /// Operators may nest this deep, so that walking or dropping a tree cannot overflow the stack.
@@ -13,6 +14,18 @@ pub struct Name {
     pub text: String,
     /// Where it stands.
     pub span: Span,
+}
+
+impl Name {
+    /// `text` at `span`.
+    pub fn new(text: impl Into<String>, span: Span) -> Self {
+        Self { text: text.into(), span }
+    }
+
+    /// The error that this name is declared a second time. `kind` is empty, or like `the state `.
+    pub fn declared_twice(&self, kind: &str) -> Error {
+        Error::at(self.span, format!("{kind}`{}` is declared twice", self.text))
+    }
 }
 
 /// The extension of a language whose expressions have no operands of their own.
@@ -72,6 +85,22 @@ impl<X> Expr<X> {
             expr = Self { kind: Kind::TooDeep, span, depth: MAX_DEPTH };
         }
         expr
+    }
+
+    /// `value`, as if written at `span`.
+    pub fn literal(value: Value, span: Span) -> Self {
+        Self::new(Kind::Literal(value), span)
+    }
+
+    /// A call of `function`, as if written at `span`.
+    pub fn call(function: &str, arguments: Vec<Self>, span: Span) -> Self {
+        Self::new(Kind::Call(Name::new(function, span), arguments), span)
+    }
+
+    /// `left op right`.
+    pub fn binary(op: BinaryOp, left: Self, right: Self) -> Self {
+        let span = left.span.to(right.span);
+        Self::new(Kind::Binary(op, Box::new(left), Box::new(right)), span)
     }
 
     /// The direct subexpressions, not counting those inside an extension.

@@ -6,7 +6,7 @@
 use chumsky::prelude::*;
 
 use super::ast::{Expr, Kind, Name, Plain, Segment};
-use super::parse::{Rule, between, list, many, name, quoted, spanned, symbol, token};
+use super::parse::*;
 use super::{Span, Token};
 use crate::value::{BinaryOp, Function, UnaryOp, Value};
 
@@ -22,18 +22,7 @@ pub struct Expressions<'a, X = Plain> {
 
 /// The grammar of plain expressions.
 pub fn expressions<'a>() -> Expressions<'a> {
-    extended(|_| None)
-}
-
-/// The grammar of expressions with further operands, which are tried first. `extension` gets the
-/// rule for a full expression, to be used inside brackets only.
-pub fn extended<'a, X: Clone + 'a>(
-    extension: impl Fn(Rule<'a, Expr<X>>) -> Option<Rule<'a, X>>,
-) -> Expressions<'a, X> {
-    over_operands(|inner| match extension(inner.clone()) {
-        Some(own) => located(own.map(Kind::Extension).boxed()).or(operand(inner)).boxed(),
-        None => operand(inner),
-    })
+    over_operands(operand)
 }
 
 /// The grammar of expressions over the operands that `operand` makes from a full expression.
@@ -52,24 +41,27 @@ pub fn over_operands<'a, X: Clone + 'a>(
 /// The operands of every language: those of [`bare_operand`], labels in quotes, indexed names and
 /// calls of any function.
 pub fn operand<'a, X: Clone + 'a>(inner: Rule<'a, Expr<X>>) -> Rule<'a, Expr<X>> {
-    let label = quoted().map(|label| Kind::Quoted(label.text)).boxed();
+    let label = quoted().map(|label| Kind::Quoted(label.text));
     let function = built_in().or(name_touching("(")).boxed();
-    let forms = [literal(), label, call(function, inner.clone()), path(inner.clone())];
-    located(choice(forms).boxed()).or(bracketed(inner)).boxed()
+    let forms = one_of![literal(), label, call(function, inner.clone()), path(inner.clone())];
+    located(forms).or(bracketed(inner)).boxed()
 }
 
 /// A literal, a name, a built-in function or brackets. It never takes a bracket that follows a name,
 /// as in `S>=p[up]` and `F<=T(a & b)`.
 pub fn bare_operand<'a, X: Clone + 'a>(inner: Rule<'a, Expr<X>>) -> Rule<'a, Expr<X>> {
-    let dotted = list(name().map(|name| name.text).boxed(), ".");
-    let dotted = dotted.map(|parts| Kind::Name(parts.join("."))).boxed();
-    let forms = [literal(), call(built_in(), inner.clone()), dotted];
-    located(choice(forms).boxed()).or(bracketed(inner)).boxed()
+    let forms = one_of![literal(), call(built_in(), inner.clone()), dotted().map(Kind::Name)];
+    located(forms).or(bracketed(inner)).boxed()
+}
+
+/// Words with dots between them.
+pub fn dotted<'a>() -> Rule<'a, String> {
+    list(name().map(|name| name.text), ".").map(|parts| parts.join(".")).boxed()
 }
 
 /// An expression of the form that `kind` reads.
-pub fn located<'a, X: 'a>(kind: Rule<'a, Kind<X>>) -> Rule<'a, Expr<X>> {
-    kind.map_with(|kind, extra| Expr::new(kind, extra.span())).boxed()
+pub fn located<'a, X: 'a>(kind: impl Grammar<'a, Kind<X>>) -> Rule<'a, Expr<X>> {
+    kind.boxed().map_with(|kind, extra| Expr::new(kind, extra.span())).boxed()
 }
 
 fn literal<'a, X: 'a>() -> Rule<'a, Kind<X>> {
@@ -77,8 +69,8 @@ fn literal<'a, X: 'a>() -> Rule<'a, Kind<X>> {
         Some(Kind::Literal(match found {
             Token::Int(number) => Value::Int(number),
             Token::Real(number) => Value::Real(number),
-            Token::Word(word) if word.eq_ignore_ascii_case("true") => Value::Bool(true),
-            Token::Word(word) if word.eq_ignore_ascii_case("false") => Value::Bool(false),
+            _ if found.is_keyword(&["true"]) => Value::Bool(true),
+            _ if found.is_keyword(&["false"]) => Value::Bool(false),
             _ => return None,
         }))
     })
@@ -89,7 +81,7 @@ fn built_in<'a>() -> Rule<'a, Name> {
 }
 
 fn call<'a, X: 'a>(function: Rule<'a, Name>, inner: Rule<'a, Expr<X>>) -> Rule<'a, Kind<X>> {
-    let arguments = between("(", inner.separated_by(symbol(",")).collect().boxed(), ")");
+    let arguments = between("(", commas(inner), ")");
     function.then(arguments).map(|(function, arguments)| Kind::Call(function, arguments)).boxed()
 }
 
@@ -111,11 +103,11 @@ fn name_touching<'a>(bracket: &'static str) -> Rule<'a, Name> {
 }
 
 fn path<'a, X: Clone + 'a>(inner: Rule<'a, Expr<X>>) -> Rule<'a, Kind<X>> {
-    let indices = between("[", list(inner, ","), "]").repeated().at_least(1).collect::<Vec<_>>();
+    let indices = several(between("[", list(inner, ","), "]"));
     let indexed = (name_touching("[").then(indices))
         .map(|(name, indices)| Segment { name: name.text, indices: indices.concat() });
     let simple = name().map(|name| Segment { name: name.text, indices: Vec::new() });
-    (list(indexed.or(simple).boxed(), "."))
+    (list(indexed.or(simple), "."))
         .map(|segments| {
             if segments.iter().any(|segment| !segment.indices.is_empty()) {
                 return Kind::Indexed(segments);
@@ -128,7 +120,7 @@ fn path<'a, X: Clone + 'a>(inner: Rule<'a, Expr<X>>) -> Rule<'a, Kind<X>> {
 
 fn arithmetic<'a, X: Clone + 'a>(operand: Rule<'a, Expr<X>>) -> Rule<'a, Expr<X>> {
     let exponent = prefixed(UnaryOp::Negate, operand.clone());
-    let exponents = many(operator(&[BinaryOp::Power]).ignore_then(exponent).boxed());
+    let exponents = many(operator(&[BinaryOp::Power]).ignore_then(exponent));
     let power = operand.then(exponents).map(|(base, rest)| fold_right(BinaryOp::Power, base, rest));
     let factor = prefixed(UnaryOp::Negate, power.boxed());
     chain(&[BinaryOp::Add, BinaryOp::Subtract], product(factor))
@@ -136,13 +128,13 @@ fn arithmetic<'a, X: Clone + 'a>(operand: Rule<'a, Expr<X>>) -> Rule<'a, Expr<X>
 
 /// `*` and `/`, and `%` for `mod` in the dialects that have that symbol.
 fn product<'a, X: Clone + 'a>(factor: Rule<'a, Expr<X>>) -> Rule<'a, Expr<X>> {
-    let modulo = token("an operator", |found| (found == Token::Symbol("%")).then_some(None));
+    let modulo = such("an operator", |found| found == Token::Symbol("%")).to(None);
     let sign = operator(&[BinaryOp::Multiply, BinaryOp::Divide]).map(Some).or(modulo);
     let apply = |left: Expr<X>, (op, right): (Option<BinaryOp>, Expr<X>)| match op {
-        Some(op) => binary(op, left, right),
+        Some(op) => Expr::binary(op, left, right),
         None => {
             let span = left.span.to(right.span);
-            Expr::new(Kind::Call(Name { text: "mod".to_owned(), span }, vec![left, right]), span)
+            Expr::call("mod", vec![left, right], span)
         }
     };
     factor.clone().foldl(sign.then(factor).repeated(), apply).boxed()
@@ -153,12 +145,12 @@ fn logic<'a, X: Clone + 'a>(sum: Rule<'a, Expr<X>>) -> Rule<'a, Expr<X>> {
     let relation = chain(&[Less, LessOrEqual, GreaterOrEqual, Greater], sum);
     let negation = prefixed(UnaryOp::Not, chain(&[Equal, NotEqual], relation));
     let equivalence = chain(&[Iff], balanced(Or, balanced(And, negation)));
-    let consequents = many(operator(&[Implies]).ignore_then(equivalence.clone()).boxed());
+    let consequents = many(operator(&[Implies]).ignore_then(equivalence.clone()));
     let implication =
         equivalence.then(consequents).map(|(first, rest)| fold_right(Implies, first, rest)).boxed();
-    let question = token("an operator", |found| (found == Token::Symbol("?")).then_some(()));
+    let question = such("an operator", |found| found == Token::Symbol("?"));
     let arm = question.ignore_then(implication.clone()).then_ignore(symbol(":"));
-    let arms = many(arm.then(implication.clone()).boxed());
+    let arms = many(arm.then(implication.clone()));
     implication.then(arms).map(|(first, arms)| conditional(first, arms)).boxed()
 }
 
@@ -179,14 +171,9 @@ fn operator<'a>(operators: &'static [BinaryOp]) -> Rule<'a, BinaryOp> {
     })
 }
 
-fn binary<X>(op: BinaryOp, left: Expr<X>, right: Expr<X>) -> Expr<X> {
-    let span = left.span.to(right.span);
-    Expr::new(Kind::Binary(op, Box::new(left), Box::new(right)), span)
-}
-
 fn fold_right<X>(op: BinaryOp, first: Expr<X>, rest: Vec<Expr<X>>) -> Expr<X> {
-    match rest.into_iter().rev().reduce(|right, left| binary(op, left, right)) {
-        Some(right) => binary(op, first, right),
+    match rest.into_iter().rev().reduce(|right, left| Expr::binary(op, left, right)) {
+        Some(right) => Expr::binary(op, first, right),
         None => first,
     }
 }
@@ -197,7 +184,7 @@ fn chain<'a, X: Clone + 'a>(
     operand: Rule<'a, Expr<X>>,
 ) -> Rule<'a, Expr<X>> {
     let rest = operator(operators).then(operand.clone()).repeated();
-    operand.foldl(rest, |left, (op, right)| binary(op, left, right)).boxed()
+    operand.foldl(rest, |left, (op, right)| Expr::binary(op, left, right)).boxed()
 }
 
 /// An associative operator. Its tree is balanced, so generated conditions may have any length.
@@ -205,19 +192,19 @@ fn balanced<'a, X: Clone + 'a>(op: BinaryOp, operand: Rule<'a, Expr<X>>) -> Rule
     fn join<X>(op: BinaryOp, first: Expr<X>, mut rest: Vec<Expr<X>>) -> Expr<X> {
         let mut right = rest.split_off(rest.len() / 2).into_iter();
         match right.next() {
-            Some(middle) => binary(op, join(op, first, rest), join(op, middle, right.collect())),
+            Some(middle) => {
+                Expr::binary(op, join(op, first, rest), join(op, middle, right.collect()))
+            }
             None => first,
         }
     }
-    let sign =
-        token("an operator", move |found| (found == Token::Symbol(op.symbol())).then_some(()));
-    let rest = many(sign.ignore_then(operand.clone()).boxed());
+    let sign = such("an operator", move |found| found == Token::Symbol(op.symbol()));
+    let rest = many(sign.ignore_then(operand.clone()));
     operand.then(rest).map(move |(first, rest)| join(op, first, rest)).boxed()
 }
 
 fn prefixed<'a, X: Clone + 'a>(op: UnaryOp, operand: Rule<'a, Expr<X>>) -> Rule<'a, Expr<X>> {
-    let sign =
-        token("an expression", move |found| (found == Token::Symbol(op.symbol())).then_some(()));
+    let sign = such("an expression", move |found| found == Token::Symbol(op.symbol()));
     let apply = move |((), start): ((), Span), operand: Expr<X>| {
         let span = start.to(operand.span);
         Expr::new(Kind::Unary(op, Box::new(operand)), span)

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::Span;
-use crate::error::{Cause, Error, Result};
+use crate::error::{Error, Errors, Result};
 
 /// Brackets may nest this deep; the limit keeps the parsers' recursion off the end of the stack.
 pub(super) const MAX_NESTING: usize = 200;
@@ -76,6 +76,15 @@ pub enum Token<'a> {
     Symbol(&'static str),
     /// The end of a line that is not blank, in dialects with [`Dialect::lines`].
     Newline,
+    /// Text that is no token. The lexer has reported it.
+    Invalid,
+}
+
+impl Token<'_> {
+    /// Whether this is one of the `words`, in any case.
+    pub fn is_keyword(self, words: &[&str]) -> bool {
+        matches!(self, Token::Word(found) if words.iter().any(|word| word.eq_ignore_ascii_case(found)))
+    }
 }
 
 impl fmt::Display for Token<'_> {
@@ -86,6 +95,7 @@ impl fmt::Display for Token<'_> {
             Token::Real(number) => write!(out, "`{number:?}`"),
             Token::Quoted(text) => write!(out, "`\"{text}\"`"),
             Token::Newline => out.write_str("the end of the line"),
+            Token::Invalid => out.write_str("something unreadable"),
         }
     }
 }
@@ -93,11 +103,21 @@ impl fmt::Display for Token<'_> {
 /// The tokens of a text, with their places.
 pub type Tokens<'a> = Vec<(Token<'a>, Span)>;
 
-/// Splits `text` into tokens.
+/// Splits `text` into tokens, all of which must be valid.
 pub fn lex<'a>(text: &'a str, dialect: &Dialect) -> Result<Tokens<'a>> {
-    let (mut tokens, mut start) = (Tokens::new(), 0);
+    Errors::gather(|errors| lex_from(text, 0, dialect, errors))
+}
+
+/// The tokens of `text` from byte `start` on.
+pub fn lex_from<'a>(
+    text: &'a str,
+    mut start: usize,
+    dialect: &Dialect,
+    errors: &Errors,
+) -> Result<Tokens<'a>> {
+    let mut tokens = Tokens::new();
     while start < text.len() {
-        start = lex_line(text, start, dialect, &mut tokens)?;
+        start = lex_line(text, start, dialect, &mut tokens, errors)?;
     }
     Ok(tokens)
 }
@@ -109,13 +129,18 @@ pub fn lex_line<'a>(
     mut start: usize,
     dialect: &Dialect,
     tokens: &mut Tokens<'a>,
+    errors: &Errors,
 ) -> Result<usize> {
     let mut depth = 0usize;
     while let Some(first) = text[start..].chars().next() {
-        let (token, length) = scan(&text[start..], first, dialect)
-            .map_err(|message| Error::at(Span { start, end: start + first.len_utf8() }, message))?;
-        let span = Span { start, end: start + length };
+        let (token, length) = scan(&text[start..], first, dialect);
+        let mut span = Span { start, end: start + length };
         start = span.end;
+        if let Err(message) = &token {
+            span.end = span.start + first.len_utf8();
+            errors.report(Error::at(span, message))?;
+        }
+        let token = token.unwrap_or(Some(Token::Invalid));
         match token {
             Some(Token::Symbol("(" | "[" | "{")) => depth += 1,
             Some(Token::Symbol(")" | "]" | "}")) => depth = depth.saturating_sub(1),
@@ -123,12 +148,16 @@ pub fn lex_line<'a>(
             _ => {}
         }
         if depth > MAX_NESTING {
-            let message = format!("brackets are nested more than {MAX_NESTING} deep, the limit");
-            return Err(Error::new(Cause::Size, message).or_at(span));
+            return Err(Error::limit(
+                span,
+                format!("brackets are nested more than {MAX_NESTING} deep"),
+            ));
         }
         if tokens.len() >= MAX_TOKENS {
-            let message = format!("there are more than {MAX_TOKENS} words and symbols, the limit");
-            return Err(Error::new(Cause::Size, message).or_at(span));
+            return Err(Error::limit(
+                span,
+                format!("there are more than {MAX_TOKENS} words and symbols"),
+            ));
         }
         tokens.extend(token.map(|token| (token, span)));
         if token == Some(Token::Newline) {
@@ -145,36 +174,41 @@ fn at_line_start(tokens: &Tokens<'_>) -> bool {
     matches!(tokens.last(), None | Some((Token::Newline, _)))
 }
 
-/// The token that `rest` starts with, if it is not space or a comment, and its length in bytes.
-fn scan<'a>(
-    rest: &'a str,
-    first: char,
-    dialect: &Dialect,
-) -> Result<(Option<Token<'a>>, usize), String> {
+/// A token, nothing for space or a comment, or what is wrong; and the length in bytes.
+type Scanned<'a> = (Result<Option<Token<'a>>, String>, usize);
+
+/// What `rest` starts with.
+fn scan<'a>(rest: &'a str, first: char, dialect: &Dialect) -> Scanned<'a> {
     let line_end = || rest.find('\n').unwrap_or(rest.len());
-    let after = &rest[first.len_utf8()..];
-    Ok(match first {
-        '\n' => (dialect.lines.then_some(Token::Newline), 1),
-        _ if first.is_whitespace() || is_invisible(first) => (None, first.len_utf8()),
-        '∞' => (Some(Token::Word("inf")), first.len_utf8()),
+    let (width, after) = (first.len_utf8(), &rest[first.len_utf8()..]);
+    match first {
+        '\n' => (Ok(dialect.lines.then_some(Token::Newline)), width),
+        _ if first.is_whitespace() || is_invisible(first) => (Ok(None), width),
+        '∞' => (Ok(Some(Token::Word("inf"))), width),
         _ if first.is_alphabetic() || first == '_' => {
             let length = rest.find(|c| !continues_word(c)).unwrap_or(rest.len());
-            (Some(Token::Word(&rest[..length])), length)
+            (Ok(Some(Token::Word(&rest[..length]))), length)
         }
-        '0'..='9' => number(rest)?,
-        '.' if after.starts_with(|c: char| c.is_ascii_digit()) => number(rest)?,
-        _ if dialect.comments.iter().any(|mark| rest.starts_with(mark)) => (None, line_end()),
-        '/' if after.starts_with('*') => {
-            (None, 4 + rest[2..].find("*/").ok_or("this comment is never closed")?)
-        }
+        '0'..='9' => number(rest),
+        '.' if after.starts_with(|c: char| c.is_ascii_digit()) => number(rest),
+        _ if dialect.comments.iter().any(|mark| rest.starts_with(mark)) => (Ok(None), line_end()),
+        '/' if after.starts_with('*') => match rest[2..].find("*/") {
+            Some(length) => (Ok(None), length + "/**/".len()),
+            None => (Err("this comment is never closed".into()), rest.len()),
+        },
         _ if QUOTES.contains(&first) => {
-            let end = after.char_indices().find(|(_, c)| QUOTES.contains(c) || *c == '\n');
-            let (length, closing) =
-                end.filter(|(_, c)| *c != '\n').ok_or("this quotation mark is never closed")?;
-            (Some(Token::Quoted(&after[..length])), first.len_utf8() + length + closing.len_utf8())
+            match after.char_indices().find(|(_, c)| QUOTES.contains(c) || *c == '\n') {
+                None | Some((_, '\n')) => {
+                    (Err("this quotation mark is never closed".into()), line_end())
+                }
+                Some((length, closing)) => {
+                    (Ok(Some(Token::Quoted(&after[..length]))), width + length + closing.len_utf8())
+                }
+            }
         }
-        _ => symbol(rest, dialect).ok_or_else(|| format!("unexpected character {first:?}"))?,
-    })
+        _ => symbol(rest, dialect)
+            .unwrap_or_else(|| (Err(format!("unexpected character {first:?}")), width)),
+    }
 }
 
 /// Whether `character` opens and closes text in quotes.
@@ -193,16 +227,16 @@ fn continues_word(c: char) -> bool {
     c.is_alphanumeric() || c == '_' || ('\u{300}'..='\u{36f}').contains(&c)
 }
 
-fn symbol(rest: &str, dialect: &Dialect) -> Option<(Option<Token<'static>>, usize)> {
+fn symbol(rest: &str, dialect: &Dialect) -> Option<Scanned<'static>> {
     let plain = SYMBOLS.iter().chain(dialect.symbols).map(|&symbol| (symbol, symbol));
     let (spelling, symbol) = (SPELLINGS.iter().copied().chain(plain))
         .filter(|(spelling, _)| spelling.bytes().next() == rest.bytes().next())
         .filter(|(spelling, _)| rest.starts_with(spelling))
         .max_by_key(|(spelling, _)| spelling.len())?;
-    Some((Some(Token::Symbol(symbol)), spelling.len()))
+    Some((Ok(Some(Token::Symbol(symbol))), spelling.len()))
 }
 
-fn number(rest: &str) -> Result<(Option<Token<'static>>, usize), String> {
+fn number(rest: &str) -> Scanned<'static> {
     let digits_from = |at: usize| at + rest[at..].bytes().take_while(u8::is_ascii_digit).count();
     let mut end = digits_from(0);
     // In `0..5` the dots are a range.
@@ -221,8 +255,8 @@ fn number(rest: &str) -> Result<(Option<Token<'static>>, usize), String> {
         Ok(whole) => Token::Int(whole),
         Err(_) => match text.replace(MINUS_SIGNS, "-").parse::<f64>() {
             Ok(real) if real.is_finite() => Token::Real(real),
-            _ => return Err("this number is too large".into()),
+            _ => return (Err("this number is too large".into()), end),
         },
     };
-    Ok((Some(token), end))
+    (Ok(Some(token)), end)
 }

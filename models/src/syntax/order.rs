@@ -6,16 +6,19 @@ use super::ast::{Expr, Kind, Name};
 use crate::error::{Error, Result};
 
 /// The indices of `definitions`, each after those that its expression mentions. A definition that
-/// depends on itself is an error.
-pub fn by_dependency(definitions: &[(&Name, Option<&Expr>)]) -> Result<Vec<usize>> {
+/// depends on itself is an error. The names that are `hidden` mean something else in expressions.
+pub fn by_dependency(
+    definitions: &[(&Name, Option<&Expr>)],
+    hidden: &dyn Fn(&str) -> bool,
+) -> Result<Vec<usize>> {
     #[derive(Clone, Copy, PartialEq)]
     enum Mark {
         New,
         Open,
         Done,
     }
-    let index: HashMap<&str, usize> =
-        definitions.iter().enumerate().map(|(i, (name, _))| (name.text.as_str(), i)).collect();
+    let names = definitions.iter().map(|(name, _)| name.text.as_str()).zip(0..);
+    let index: HashMap<&str, usize> = names.filter(|(name, _)| !hidden(name)).collect();
     let uses = |definition: usize| {
         let mut used = Vec::new();
         if let Some(value) = definitions[definition].1 {

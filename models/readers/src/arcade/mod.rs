@@ -10,7 +10,7 @@ mod translate;
 use std::sync::Arc;
 
 use mc_models::budget::Budget;
-use mc_models::error::Result;
+use mc_models::error::{Errors, Result};
 use mc_models::network::{Constants, Scope};
 use mc_models::syntax::Source;
 
@@ -41,9 +41,15 @@ pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
     Ok(model)
 }
 
+/// The model as the text of a `.mioa` file.
+pub fn as_mioa(source: &Arc<Source>, reading: &Reading) -> Result<crate::Translation> {
+    let Translation { text, constants } = to_mioa(source, &reading.constants, &reading.budget)?;
+    Ok(crate::Translation { text, constants: constants.names.into_keys().collect() })
+}
+
 /// Translates a model, whose constants have the `given` values.
 pub fn to_mioa(source: &Source, given: &Constants, budget: &Budget) -> Result<Translation> {
-    let (definitions, fields) = parse::parse(source.text())?;
+    let (definitions, fields) = Errors::gather(|errors| parse::parse(source.text(), errors))?;
     let mut constants = Scope::default();
     define_all(&definitions, given, &mut constants)?;
     let text = translate::translate(&resolve::resolve(&fields, &constants, budget)?);

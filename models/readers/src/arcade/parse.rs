@@ -1,11 +1,11 @@
 //! Arcade's templates: a file is a list of fields, `NAME: value`, each on lines of its own.
 
 use chumsky::prelude::*;
-use mc_models::error::{Error, Result};
+use mc_models::error::{Error, Errors, Result};
 use mc_models::syntax::ast::{Expr, Name};
-use mc_models::syntax::grammar::{bare_operand, expressions, over_operands};
-use mc_models::syntax::parse::{Rule, between, keyword, list, name, newline, run, spanned, symbol};
-use mc_models::syntax::{Dialect, Span, Token, Tokens, lex};
+use mc_models::syntax::grammar::{bare_operand, dotted, expressions, over_operands};
+use mc_models::syntax::parse::*;
+use mc_models::syntax::{Dialect, Span, Token, Tokens, lex_from};
 
 use crate::definitions::Definition;
 
@@ -102,32 +102,31 @@ pub struct Time {
 }
 
 /// The constants and the fields of a file.
-pub fn parse(text: &str) -> Result<(Vec<Definition>, Vec<Field<'_>>)> {
-    let (tokens, mut fields) = (lex(text, &DIALECT)?, Vec::<Field<'_>>::new());
-    let mut constants = Tokens::new();
+pub fn parse<'a>(text: &'a str, errors: &Errors) -> Result<(Vec<Definition>, Vec<Field<'a>>)> {
+    let (mut constants, mut fields) = (Tokens::new(), Vec::<Field<'_>>::new());
+    let tokens = lex_from(text, 0, &DIALECT, errors)?;
     for line in tokens.split_inclusive(|(token, _)| *token == Token::Newline) {
         let in_name =
             |(token, _): &&(Token<'_>, Span)| matches!(token, Token::Word(_) | Token::Symbol("-"));
         let length = line.iter().take_while(in_name).count();
         match (line[0].0, fields.last_mut()) {
             _ if length > 0 && line.get(length).is_some_and(|it| it.0 == Token::Symbol(":")) => {
-                fields.push(field(text, &line[..length], &line[length + 1..])?);
+                fields.extend(errors.note(field(text, &line[..length], &line[length + 1..]))?);
             }
-            (Token::Word(word), _) if word.eq_ignore_ascii_case("const") => constants.extend(line),
+            (first, _) if first.is_keyword(&["const"]) => constants.extend(line),
             (_, Some(Field { value, .. })) => {
                 value.pop();
                 value.extend(line);
             }
-            (found, None) => {
-                return Err(Error::at(
-                    line[0].1,
-                    format!("expected a field such as `COMPONENT:`, found {found}"),
-                ));
+            (found, None) if errors.is_empty() => {
+                let message = format!("expected a field such as `COMPONENT:`, found {found}");
+                errors.report(Error::at(line[0].1, message))?;
             }
+            _ => {}
         }
     }
     let constant = Definition::rule(name(), expressions().full).then_ignore(newline());
-    let constants = run(&constant.repeated().collect().boxed(), &constants)?;
+    let constants = recover(constant.boxed(), &constants, text, errors)?;
     Ok((constants, fields))
 }
 
@@ -167,46 +166,31 @@ impl Field<'_> {
 
 impl Values<'_> {
     pub fn new() -> Self {
-        let (number, parts) = (expressions().sum, list(name().map(|name| name.text).boxed(), "."));
-        let title = spanned(parts.clone())
-            .map(|(parts, span)| Name { text: parts.join("."), span })
-            .boxed();
-        let range = between(
-            "[",
-            number.clone().then_ignore(symbol("..")).then(number.clone()).boxed(),
-            "]",
-        );
-        let suffix = symbol(".").ignore_then(name()).map(|name| format!(".{}", name.text)).or_not();
-        let names = choice([
+        let (number, title) = (expressions().sum, named(dotted()));
+        let range = between("[", pair(number.clone(), "..", number.clone()), "]");
+        let suffix =
+            or_default(symbol(".").ignore_then(name()).map(|name| format!(".{}", name.text)));
+        let names = one_of![
             (name().then(range).then(suffix))
-                .map(|((stem, (first, last)), suffix)| {
-                    Names::Numbered(stem, first, last, suffix.unwrap_or_default())
-                })
-                .boxed(),
-            title.clone().map(Names::One).boxed(),
-            spanned(symbol("...").or(symbol("..")).boxed())
-                .map(|((), span)| Names::Ellipsis(span))
-                .boxed(),
-        ])
-        .boxed();
+                .map(|((stem, (first, last)), suffix)| Names::Numbered(stem, first, last, suffix)),
+            title.clone().map(Names::One),
+            symbol("...").or(symbol("..")).to_span().map(Names::Ellipsis),
+        ];
 
         let exponential = keyword("exp").ignore_then(between("(", number.clone(), ")"));
-        let pair = number.clone().then_ignore(symbol(",")).then(number.clone()).boxed();
-        let erlang = keyword("erlang").ignore_then(between("(", pair, ")"));
+        let erlang = between("(", pair(number.clone(), ",", number.clone()), ")");
+        let erlang = keyword("erlang").ignore_then(erlang);
         let time = (exponential.map(|rate| Time { phases: None, rate }))
             .or(erlang.map(|(phases, rate)| Time { phases: Some(phases), rate }));
         let group = between("(", list(name(), ","), ")").then_ignore(symbol(",").or_not());
         let words = name().map(|word| word.text.to_uppercase()).then_ignore(symbol("-").or_not());
-        let phrase = spanned(words.repeated().at_least(1).collect::<Vec<_>>().boxed());
         Self {
             title,
             names: list(names.clone(), ","),
             numbers: list(number, ","),
-            times: list(time.boxed(), ","),
-            modes: group.repeated().at_least(1).collect().boxed(),
-            phrase: phrase
-                .map(|(words, span)| Name { text: words.concat().replace('_', ""), span })
-                .boxed(),
+            times: list(time, ","),
+            modes: several(group),
+            phrase: named(several(words).map(|words| words.concat().replace('_', ""))),
             condition: condition(names),
         }
     }
@@ -223,12 +207,12 @@ fn condition<'a>(names: Rule<'a, Names>) -> Rule<'a, Condition> {
         };
     recursive(|inner| {
         let count = over_operands(bare_operand).operand.then_ignore(keyword("of"));
-        let vote = count.then(between("(", list(inner.clone().boxed(), ","), ")"));
-        let atom = choice([
-            vote.map(|(count, all)| Condition::AtLeast(count, all)).boxed(),
-            between("(", inner.boxed(), ")"),
-            names.map(Condition::Names).boxed(),
-        ]);
+        let vote = count.then(between("(", list(inner.clone(), ","), ")"));
+        let atom = one_of![
+            vote.map(|(count, all)| Condition::AtLeast(count, all)),
+            between("(", inner, ")"),
+            names.map(Condition::Names),
+        ];
         let negations = symbol("!").or(keyword("not")).repeated().count();
         let literal = negations
             .then(atom)

@@ -22,7 +22,7 @@ use self::lines::Lines;
 use self::rewards::ImpulseTable;
 use self::transitions::Header;
 use super::listing::{ListedReward, Listing, declare};
-use super::{Form, Model, Reading};
+use super::{Model, Reading};
 
 /// Whose conventions a set of files follows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,7 +61,7 @@ pub fn read(path: &Path, Reading { needs, budget, .. }: &Reading) -> Result<Mode
     let (states, initial) = (header.numbering.states as usize, initial(&listing));
     let chain = listing.finish(states, initial, labelling, needs, budget)?;
     check_surplus(&lines, &header, count, &chain, budget)?;
-    Ok(Model { form: Form::Chain(Box::new(chain)), measures: Vec::new() })
+    Ok(Model::of_chain(chain, Vec::new(), Vec::new()))
 }
 
 fn read_transitions(

@@ -128,18 +128,6 @@ fn listed(chain: &Mrm) -> Cow<'_, Transitions> {
     })
 }
 
-/// The shortest text that reads back as exactly this number.
-pub struct Number(pub f64);
-
-impl fmt::Display for Number {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.0 {
-            number if number == 0.0 || (1e-5..1e15).contains(&number.abs()) => number.fmt(out),
-            number => write!(out, "{number:e}"),
-        }
-    }
-}
-
 /// Writes `items`, the first after `lead` and the others after `separator`.
 pub fn write_list(
     out: &mut dyn Write,

@@ -2,9 +2,10 @@
 
 use std::io::{Result, Write};
 
+use mc_models::Number;
 use mc_models::chain::{Initial, Reward};
 
-use super::contents::{Contents, Number};
+use super::contents::Contents;
 
 pub fn write(contents: &Contents<'_>, out: &mut dyn Write) -> Result<()> {
     let chain = contents.chain;

@@ -4,10 +4,11 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use indexmap::IndexMap;
+use mc_models::Number;
 use mc_models::chain::{Initial, Reward, StateNames, StateSet};
 use mc_models::error::{Error, Result};
 
-use super::contents::{Contents, File, Number, file, is_averaged, write_list};
+use super::contents::{Contents, File, file, is_averaged, write_list};
 use crate::explicit::Dialect;
 use crate::explicit::companions::{Companions, beside};
 use crate::mrm::names::escape;

@@ -1,11 +1,11 @@
 //! Drawing the reachability graph of a network, vanishing states included.
 
+use mc_models::Number;
 use mc_models::budget::Budget;
 use mc_models::error::Result;
 use mc_models::explore::{Progress, graph};
 use mc_models::network::{Network, Timing, describe};
 
-use super::contents::Number;
 use super::dot::quote;
 
 /// The graph in Graphviz's DOT language. Vanishing states and immediate moves are dashed.

@@ -11,7 +11,6 @@ mod tests;
 use std::path::{Path, PathBuf};
 
 use self::contents::Contents;
-pub(super) use self::contents::Number;
 pub(super) use self::dot::quote;
 pub use self::graph::draw_graph;
 use super::explicit::Dialect;

@@ -3,10 +3,11 @@
 use std::fmt::Display;
 use std::io::{Result, Write};
 
+use mc_models::Number;
 use mc_models::chain::{Initial, Mrm, Reward};
 use mc_models::network::Domain;
 
-use super::contents::{Contents, Number, is_averaged, write_list};
+use super::contents::{Contents, is_averaged, write_list};
 use crate::mrm::names::spell;
 
 pub fn write(contents: &Contents<'_>, out: &mut dyn Write) -> Result<()> {

@@ -1,7 +1,7 @@
 //! A generalised stochastic Petri net as it is written, in `.gspn`, PNML or `.pnpro`.
 
 use mc_models::network::{BinaryOp, Value};
-use mc_models::syntax::ast::{Expr, Kind, Name};
+use mc_models::syntax::ast::{Expr, Name};
 
 use crate::Measure;
 use crate::definitions::Definition;
@@ -121,9 +121,7 @@ pub struct Earning {
 impl Firing {
     /// A single server with the mean delay `mean`.
     pub fn after(mean: Expr) -> Self {
-        let span = mean.span;
-        let one = Box::new(Expr::new(Kind::Literal(Value::Int(1)), span));
-        let rate = Expr::new(Kind::Binary(BinaryOp::Divide, one, Box::new(mean)), span);
+        let rate = Expr::binary(BinaryOp::Divide, Expr::literal(Value::Int(1), mean.span), mean);
         Self::Timed { rate, servers: Servers::Single }
     }
 }

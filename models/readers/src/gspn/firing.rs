@@ -1,6 +1,6 @@
 //! The firing rule: from the arcs of a transition to one guarded command.
 
-use indexmap::{IndexMap, IndexSet};
+use indexmap::IndexMap;
 use mc_models::error::{Error, Result};
 use mc_models::network::BinaryOp::{self, *};
 use mc_models::network::{
@@ -20,9 +20,9 @@ struct Effect {
     varying: Vec<Expr>,
 }
 
-/// The places of a net, which are the variables of `network` in the same order.
+/// The places of a net, which are variables of `network`.
 pub struct Places<'a> {
-    pub names: &'a IndexSet<&'a str>,
+    pub names: &'a IndexMap<String, VarId>,
     pub network: &'a Network,
 }
 
@@ -40,7 +40,7 @@ impl Places<'_> {
             if let Domain::Range(_, capacity) = self.network.variables[variable as usize].domain
                 && !effect.outputs.is_empty()
             {
-                conditions.push(binary(LessOrEqual, &value, &Expr::int(capacity.into())));
+                conditions.push(binary(LessOrEqual, &value, &Expr::int(capacity.max(0).into())));
             }
             updates.push(Assignment { variable, value });
         }
@@ -51,10 +51,9 @@ impl Places<'_> {
                 (Timing::Timed, busy.map_or(rate.clone(), |busy| binary(Multiply, &rate, &busy)))
             }
             Firing::Immediate { weight, priority } => {
-                let priority = priority.as_ref().map(|value| self.count(value, "a priority"));
-                let priority = priority.transpose()?.map_or(1, i32::unsigned_abs);
+                let timing = immediate(scope, priority.as_ref())?;
                 let weight = weight.as_ref().map(|value| self.not_negative(value, "a weight"));
-                (Timing::Immediate { priority }, weight.transpose()?.unwrap_or(Expr::int(1)))
+                (timing, weight.transpose()?.unwrap_or(Expr::int(1)))
             }
         };
         let (guard, span) = (Expr::all(conditions), transition.name.span);
@@ -65,14 +64,20 @@ impl Places<'_> {
     fn arcs(&self, transition: &Transition) -> Result<(Vec<Expr>, IndexMap<VarId, Effect>)> {
         let (mut tests, mut effects) = (Vec::new(), IndexMap::<VarId, Effect>::new());
         for arc in &transition.arcs {
-            let (name, known) = (&arc.place, self.names.iter().copied());
-            let place = (self.names.get_index_of(name.text.as_str()))
-                .ok_or_else(|| Error::unknown(name.span, "place", &name.text, known))?;
-            let (tokens, effect) =
-                (self.network.read(place as VarId), effects.entry(place as VarId).or_default());
+            let (name, known) = (&arc.place, self.names.keys().map(String::as_str));
+            let unknown = || {
+                self.network
+                    .scope
+                    .fault(&name.text)
+                    .unwrap_or_else(|| Error::unknown(name.span, "place", &name.text, known))
+            };
+            let place = *self.names.get(&name.text).ok_or_else(unknown)?;
+            let (tokens, effect) = (self.network.read(place), effects.entry(place).or_default());
             let count = arc.multiplicity.as_ref().map(|value| self.whole(value, "a multiplicity"));
             let count = count.transpose()?.unwrap_or(Expr::int(1));
-            effect.varying.extend(count.value().is_none().then(|| count.clone()));
+            if count.value().is_none() {
+                effect.varying.push(count.clone());
+            }
             match arc.role {
                 Role::Input => effect.inputs.push(count),
                 Role::Output => effect.outputs.push(count),
@@ -129,15 +134,13 @@ impl Places<'_> {
     /// A whole number that may depend on the marking.
     fn whole(&self, expr: &ast::Expr, what: &str) -> Result<Expr> {
         match self.network.scope.number(expr)? {
-            value if value.value().is_some() => Ok(Expr::int(self.count(expr, what)?.into())),
+            value if value.value().is_some() => {
+                Ok(Expr::int(count(&self.network.scope, expr, what)?.into()))
+            }
             value if value.ty() == Type::Int => Ok(value),
             _ => Err(Error::at(expr.span, format!("{what} must be a whole number"))
                 .help("round it with floor(...) or ceil(...)")),
         }
-    }
-
-    fn count(&self, expr: &ast::Expr, what: &str) -> Result<i32> {
-        count(&self.network.scope, expr, what)
     }
 
     /// A rate or a weight. Exploration checks those that depend on the marking.
@@ -178,6 +181,12 @@ pub fn count(names: &impl Resolver, expr: &ast::Expr, what: &str) -> Result<i32>
     })
 }
 
+/// The timing of an immediate move with this `priority`, which is 1 by default.
+pub fn immediate(names: &impl Resolver, priority: Option<&ast::Expr>) -> Result<Timing> {
+    let priority = priority.map_or(Ok(1), |value| count(names, value, "a priority"))?;
+    Ok(Timing::Immediate { priority: priority.unsigned_abs() })
+}
+
 fn least(mut values: Vec<Expr>) -> Expr {
     match values.len() {
         0 | 1 => values.pop().unwrap_or(Expr::int(1)),
@@ -185,6 +194,7 @@ fn least(mut values: Vec<Expr>) -> Expr {
     }
 }
 
-fn binary(op: BinaryOp, left: &Expr, right: &Expr) -> Expr {
+/// `left op right`.
+pub fn binary(op: BinaryOp, left: &Expr, right: &Expr) -> Expr {
     Expr::binary(op, left.clone(), right.clone())
 }

@@ -8,7 +8,7 @@ use mc_models::error::{Error, Result};
 use mc_models::network::{Function, Value};
 use mc_models::syntax::ast::{Expr, Kind, Name, Plain};
 use mc_models::syntax::grammar::{bare_operand, located, over_operands};
-use mc_models::syntax::parse::{Rule, between, keyword, list, name, run, symbol};
+use mc_models::syntax::parse::*;
 use mc_models::syntax::{Dialect, Span, Token, lex};
 
 const DIALECT: Dialect = Dialect { comments: &[], symbols: &["#", "<->"], lines: false };
@@ -19,8 +19,8 @@ pub fn expression(text: &str, span: Span) -> Result<Expr> {
         let mut tokens = lex(text, &DIALECT)?;
         // Nearly all are lone numbers, which are not worth building a grammar for.
         match tokens[..] {
-            [(Token::Int(number), _)] => return Ok(literal(Value::Int(number), span)),
-            [(Token::Real(number), _)] => return Ok(literal(Value::Real(number), span)),
+            [(Token::Int(number), _)] => return Ok(Expr::literal(Value::Int(number), span)),
+            [(Token::Real(number), _)] => return Ok(Expr::literal(Value::Real(number), span)),
             _ => {}
         }
         for (token, _) in &mut tokens {
@@ -42,11 +42,6 @@ pub fn expression(text: &str, span: Span) -> Result<Expr> {
     Ok(expr)
 }
 
-/// `value`, as if written at `span`.
-pub fn literal(value: Value, span: Span) -> Expr {
-    Expr::new(Kind::Literal(value), span)
-}
-
 /// Lets `change` alter every part of `expr`, innermost first.
 pub fn rewrite(expr: &mut Expr, change: &mut impl FnMut(&mut Expr)) {
     for operand in expr.operands_mut() {
@@ -58,8 +53,7 @@ pub fn rewrite(expr: &mut Expr, change: &mut impl FnMut(&mut Expr)) {
 /// `when c: a; ... ever b;`, or just an expression.
 fn cases<'a>(expr: Rule<'a, Expr>) -> Rule<'a, Expr> {
     let value = expr.clone().then_ignore(symbol(";").or_not());
-    let case =
-        keyword("when").ignore_then(expr.clone()).then_ignore(symbol(":")).then(value.clone());
+    let case = pair(keyword("when").ignore_then(expr.clone()), ":", value.clone());
     let choose = |(condition, then): (Expr, Expr), otherwise| {
         let span = condition.span;
         Expr::new(Kind::If(Box::new([condition, then, otherwise])), span)
@@ -69,15 +63,13 @@ fn cases<'a>(expr: Rule<'a, Expr>) -> Rule<'a, Expr> {
 
 fn operand<'a>(inner: Rule<'a, Expr>) -> Rule<'a, Expr> {
     let colour = symbol(",").then(name()).or_not();
-    let place = name().or(between("(", name().then_ignore(colour).boxed(), ")"));
-    let tokens = symbol("#").ignore_then(place).map(|place| Kind::Name(place.text)).boxed();
-    let call = (name().then(between("[", list(inner.clone(), ","), "]")))
-        .map(|(function, arguments)| call(function, arguments))
-        .boxed();
-    located(tokens.or(call).boxed()).or(bare_operand(inner)).boxed()
+    let place = name().or(between("(", name().then_ignore(colour), ")"));
+    let tokens = symbol("#").ignore_then(place).map(|place| Kind::Name(place.text));
+    let call = name().then(between("[", list(inner.clone(), ","), "]")).map(call);
+    located(tokens.or(call)).or(bare_operand(inner)).boxed()
 }
 
-fn call(mut function: Name, arguments: Vec<Expr>) -> Kind<Plain> {
+fn call((mut function, arguments): (Name, Vec<Expr>)) -> Kind<Plain> {
     let lower = function.text.to_lowercase();
     let arguments = match <[Expr; 3]>::try_from(arguments) {
         Ok(parts) if lower == "if" => return Kind::If(Box::new(parts)),

@@ -1,91 +1,93 @@
 //! From a net to a network: one variable for each place, one activity for each transition.
 
-use std::sync::Arc;
-
 use indexmap::{IndexMap, IndexSet};
 use mc_models::budget::Budget;
-use mc_models::error::{Error, Result};
+use mc_models::error::{Error, Errors, Result};
 use mc_models::network::{
-    ActionId, Activity, Domain, Expr, ImpulseRule, Network, RateRule, Resolver, RewardRules, Scope,
-    Step, Type, VarId,
+    ActionId, Activity, Domain, Expr, ImpulseRule, Network, Node, RateRule, Resolver, RewardRules,
+    Scope, Step, Type, VarId,
 };
-use mc_models::syntax::ast::{self, Name};
-use mc_models::syntax::order::by_dependency;
-use mc_models::syntax::{Source, Span};
+use mc_models::syntax::ast::Name;
 
 use super::ast::{Earning, Net, Place};
 use super::firing::{Places, count};
 use crate::Reading;
-use crate::definitions::define_all;
+use crate::definitions::{define_all, define_labels};
 
-/// The network of `net`, whose spans refer to `source`. Its expressions may also use the constants
-/// in `outer`, those of a model that it is a part of.
-pub fn lower(net: &Net, source: &Arc<Source>, outer: Scope, reading: &Reading) -> Result<Network> {
-    let mut network = Network::new(source);
-    network.scope = outer;
-    for (id, place) in net.places.iter().enumerate() {
-        network.scope.define(&place.name, Expr::variable(id as VarId, Type::Int))?;
+/// Adds `net` to a `network` that has the constants and shared variables of a model around it. A
+/// place with the name of a shared variable is that variable.
+pub fn lower(
+    net: &Net,
+    mut network: Network,
+    reading: &Reading,
+    errors: &Errors,
+) -> Result<Network> {
+    let mut places = IndexMap::new();
+    for (name, meaning) in &network.scope.names {
+        if let Node::Variable(id) = meaning.node() {
+            places.insert(name.clone(), *id);
+        }
     }
-    define_all(&net.definitions, &reading.constants, &mut network.scope)?;
-    for place in &net.places {
-        add_place(place, &mut network)?;
+    let (shared, own): (Vec<_>, Vec<_>) =
+        net.places.iter().partition(|place| places.contains_key(&place.name.text));
+    for Place { name, .. } in shared.iter().filter(|p| p.tokens.is_some() || p.capacity.is_some()) {
+        let message =
+            format!("`{}` is shared, so its `var` gives its tokens and capacity", name.text);
+        errors.report(Error::at(name.span, message))?;
     }
-    define_labels(&net.labels, &mut network.scope)?;
-    let transitions = add_transitions(net, &mut network, &reading.budget)?;
-    network.rewards = rewards(&net.earnings, "transition", &transitions, &network.scope)?;
+    errors.each(own.iter().zip(network.variables.len() as VarId..), |(place, id)| {
+        places.insert(place.name.text.clone(), id);
+        network.scope.define(&place.name, Expr::variable(id, Type::Int))
+    })?;
+    errors.note(define_all(&net.definitions, &reading.constants, &mut network.scope))?;
+    for place in own {
+        // A faulty place keeps its id.
+        let (domain, tokens) =
+            errors.note(domain(place, &network.scope))?.unwrap_or((Domain::Natural, 0));
+        network.add_variable(&place.name.text, domain, tokens);
+    }
+    errors.note(define_labels(&net.labels, &mut network.scope))?;
+    let transitions = add_transitions(net, &places, &mut network, &reading.budget, errors)?;
+    network.rewards = rewards(&net.earnings, "transition", &transitions, &network.scope, errors)?;
     Ok(network)
 }
 
-/// Labels may use each other. In `label up = up > 0`, though, the second `up` is the place.
-pub(crate) fn define_labels(labels: &[(Name, ast::Expr)], scope: &mut Scope) -> Result<()> {
-    let hidden = Name { text: "\n".into(), span: Span::default() };
-    let visible = |name: &Name| !scope.names.contains_key(&name.text);
-    let parts = labels
-        .iter()
-        .map(|(name, value)| (if visible(name) { name } else { &hidden }, Some(value)));
-    for index in by_dependency(&parts.collect::<Vec<_>>())? {
-        let (name, condition) = &labels[index];
-        scope.define_label(name, scope.condition(condition)?)?;
-    }
-    Ok(())
-}
-
-fn add_place(place: &Place, network: &mut Network) -> Result<()> {
-    let value = |expr: &Option<_>, what| {
-        expr.as_ref().map(|expr| count(&network.scope, expr, what)).transpose()
-    };
+/// The domain and the initial tokens of `place`.
+fn domain(place: &Place, scope: &Scope) -> Result<(Domain, i32)> {
+    let value =
+        |expr: &Option<_>, what| expr.as_ref().map(|expr| count(scope, expr, what)).transpose();
     let tokens = value(&place.tokens, "the number of tokens")?.unwrap_or(0);
-    let domain = match value(&place.capacity, "a capacity")? {
+    match value(&place.capacity, "a capacity")? {
         Some(capacity) if capacity < tokens => {
             let message = format!("{tokens} tokens exceed this place's capacity of {capacity}");
-            return Err(Error::at(place.name.span, message));
+            Err(Error::at(place.name.span, message))
         }
-        Some(capacity) => Domain::Range(0, capacity),
-        None => Domain::Natural,
-    };
-    network.add_variable(&place.name.text, domain, tokens);
-    Ok(())
+        Some(capacity) => Ok((Domain::Range(0, capacity), tokens)),
+        None => Ok((Domain::Natural, tokens)),
+    }
 }
 
 /// Returns the names of the activities.
 fn add_transitions<'a>(
     net: &'a Net,
+    places: &IndexMap<String, VarId>,
     network: &mut Network,
     budget: &Budget,
+    errors: &Errors,
 ) -> Result<IndexSet<&'a str>> {
-    let places = net.places.iter().map(|place| place.name.text.as_str()).collect();
     let (mut names, mut actions) = (IndexSet::new(), IndexSet::new());
-    for transition in &net.transitions {
+    errors.each(&net.transitions, |transition| {
         budget.check()?;
-        let Name { text: name, span } = &transition.name;
+        let name = &transition.name.text;
         if !names.insert(name.as_str()) {
-            return Err(Error::at(*span, format!("the transition `{name}` is declared twice")));
+            return Err(transition.name.declared_twice("the transition "));
         }
-        let (timing, command) = Places { names: &places, network }.lower(transition)?;
+        let (timing, command) = Places { names: places, network }.lower(transition)?;
         let (action, _) = actions.insert_full(transition.action.as_ref().unwrap_or(name));
         let (action, step) = (Some(action as ActionId), Step::Command(command));
         network.activities.push(Activity { name: name.clone(), action, timing, step });
-    }
+        Ok(())
+    })?;
     network.actions = actions.into_iter().cloned().collect();
     Ok(names)
 }
@@ -96,9 +98,10 @@ pub(crate) fn rewards(
     noun: &str,
     transitions: &IndexSet<&str>,
     scope: &Scope,
+    errors: &Errors,
 ) -> Result<Vec<RewardRules>> {
     let mut structures = IndexMap::<&str, RewardRules>::new();
-    for earning in earnings {
+    errors.each(earnings, |earning| {
         let rules = structures.entry(&earning.structure).or_default();
         rules.name.clone_from(&earning.structure);
         let (mut value, span) = (scope.number(&earning.value)?, earning.value.span);
@@ -112,15 +115,13 @@ pub(crate) fn rewards(
         };
         let activities: IndexSet<_> =
             earning.transitions.iter().map(activity).collect::<Result<_>>()?;
+        let activities = Vec::from_iter(activities);
         if activities.is_empty() {
             rules.rates.push(RateRule { value, span });
         } else {
-            rules.impulses.push(ImpulseRule {
-                activities: Vec::from_iter(activities),
-                value,
-                span,
-            });
+            rules.impulses.push(ImpulseRule { activities, value, span });
         }
-    }
+        Ok(())
+    })?;
     Ok(structures.into_values().collect())
 }

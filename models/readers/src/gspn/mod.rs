@@ -12,21 +12,21 @@ pub(super) mod tests;
 
 use std::sync::Arc;
 
-pub(super) use firing::count;
+pub(super) use firing::{binary, count, immediate};
 pub use lower::lower;
-pub(super) use lower::{define_labels, rewards};
-pub(super) use parse::earning;
+pub(super) use lower::rewards;
 pub use parse::parse;
+pub(super) use parse::{earning, formula};
 
-use super::{Form, Model, Reading};
-use mc_models::error::{Error, Result};
-use mc_models::network::Scope;
-use mc_models::syntax::{Source, Span};
+use super::{Model, Reading};
+use mc_models::error::{Error, Errors, Result};
+use mc_models::network::Network;
+use mc_models::syntax::Source;
 
 /// Reads a model.
 pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
-    let everything = Span { start: 0, end: source.text().len() };
-    model(parse(source, everything, &reading.budget)?, source, reading)
+    let net = Errors::gather(|errors| parse(source, source.whole(), &reading.budget, errors))?;
+    model(net, source, reading)
 }
 
 /// The model that is `net` alone.
@@ -34,6 +34,7 @@ pub(super) fn model(net: ast::Net, source: &Arc<Source>, reading: &Reading) -> R
     if net.places.is_empty() {
         return Err(Error::input(format!("{} declares no place", source.name())));
     }
-    let network = lower(&net, source, Scope::default(), reading)?;
-    Ok(Model { form: Form::Network(Box::new(network)), measures: net.measures })
+    let network = Errors::gather(|errors| lower(&net, Network::new(source), reading, errors))?;
+    let unused = network.scope.unused();
+    Ok(Model::of_network(network, net.measures, unused))
 }

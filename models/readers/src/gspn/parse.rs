@@ -2,10 +2,10 @@
 
 use chumsky::prelude::*;
 use mc_models::budget::Budget;
-use mc_models::error::{Error, Result};
+use mc_models::error::{Error, Errors, Result};
 use mc_models::syntax::ast::{Expr, Name};
 use mc_models::syntax::grammar::{Expressions, bare_operand, expressions};
-use mc_models::syntax::parse::{Rule, keyword, list, many, newline, run, spanned, symbol, token};
+use mc_models::syntax::parse::*;
 use mc_models::syntax::{Dialect, Source, Span, Token, Tokens, lex_line};
 
 use super::ast::{Arc, Earning, Firing, Net, Place, Role, Servers, Transition};
@@ -15,10 +15,14 @@ use crate::definitions::Definition;
 use crate::mrm::names;
 
 const DIALECT: Dialect = Dialect { comments: &["#", "//"], symbols: &[], lines: true };
-/// A batch of statements is parsed once it has this many tokens.
+/// A batch of statements is parsed once it has this many tokens, which repay the building of a grammar.
 const BATCH: usize = 50_000;
 /// What the syntax tree and the network take for one token at most, while their vectors grow.
 const BYTES_PER_TOKEN: f64 = 400.0;
+
+/// The words that no continued line starts with.
+const STARTS: [&str; 8] =
+    ["place", "timed", "immediate", "const", "formula", "label", "reward", "impulse"];
 
 enum Statement {
     Definition(Definition),
@@ -46,44 +50,36 @@ enum Clause {
 }
 
 /// Parses the net that stands in `span` of `source`.
-pub fn parse(source: &Source, span: Span, budget: &Budget) -> Result<Net> {
+pub fn parse(source: &Source, span: Span, budget: &Budget, errors: &Errors) -> Result<Net> {
     let text = " ".repeat(span.start) + &without_marks(source.slice(span));
     let (mut net, mut start, mut tokens) = (Net::default(), span.start, Tokens::new());
     let mut count = 0;
     while start < text.len() {
         let line = tokens.len();
-        start = lex_line(&text, start, &DIALECT, &mut tokens)?;
+        start = lex_line(&text, start, &DIALECT, &mut tokens, errors)?;
         count += tokens.len() - line;
         budget.reserve("reading the net", count as f64 * BYTES_PER_TOKEN)?;
-        if line >= BATCH && tokens.get(line).is_some_and(|(first, _)| starts_statement(first)) {
+        if line >= BATCH && tokens.get(line).is_some_and(|(first, _)| first.is_keyword(&STARTS)) {
             budget.progress("reading the net", start as u64, Some(text.len() as u64))?;
-            add_all(&tokens[..line], &text, &mut net)?;
+            add_all(&tokens[..line], &text, &mut net, errors)?;
             tokens.drain(..line);
         }
     }
-    add_all(&tokens, &text, &mut net)?;
+    add_all(&tokens, &text, &mut net, errors)?;
     Ok(net)
 }
 
-fn starts_statement(first: &Token<'_>) -> bool {
-    let starts = ["place", "timed", "immediate", "const", "formula", "label", "reward", "impulse"];
-    matches!(first, Token::Word(word) if starts.iter().any(|s| s.eq_ignore_ascii_case(word)))
-}
-
-fn add_all(tokens: &[(Token<'_>, Span)], text: &str, net: &mut Net) -> Result<()> {
-    for statement in run(&many(statement()), tokens)? {
+fn add_all(tokens: &[(Token<'_>, Span)], text: &str, net: &mut Net, errors: &Errors) -> Result<()> {
+    for statement in recover(statement(), tokens, text, errors)? {
         match statement {
             Statement::Definition(definition) => net.definitions.push(definition),
             Statement::Places(places) => net.places.extend(places),
             Statement::Transition(head, arcs, clauses) => {
-                net.transitions.push(assemble(head, arcs, clauses)?);
+                net.transitions.extend(errors.note(assemble(head, arcs, clauses))?);
             }
             Statement::Label(name, condition) => net.labels.push((name, condition)),
             Statement::Earning(earning) => net.earnings.push(earning),
-            Statement::Measure(name, span) => {
-                let formula = text[span.start..span.end].to_owned();
-                net.measures.push(Measure { name: name.text, formula });
-            }
+            Statement::Measure(name, span) => net.measures.push(Measure::written(name, span, text)),
         }
     }
     Ok(())
@@ -132,21 +128,24 @@ fn statement<'a>() -> Rule<'a, Statement> {
     let place = (name().then(value.clone().or_not()).then(capacity.or_not()))
         .map(|((name, tokens), capacity)| Place { name, tokens, capacity });
     let label = keyword("label").ignore_then(name()).then(value);
-    let rest = any().filter(|found| *found != Token::Newline).repeated().at_least(1).boxed();
-    let measure =
-        keyword("measure").ignore_then(name()).then_ignore(symbol("=")).then(spanned(rest));
-    let line = choice([
-        Definition::rule(name(), expr.clone()).map(Statement::Definition).boxed(),
-        keyword("place").ignore_then(list(place.boxed(), ",")).map(Statement::Places).boxed(),
-        label.map(|(name, condition)| Statement::Label(name, condition)).boxed(),
-        earning(expr).map(Statement::Earning).boxed(),
-        measure.map(|(name, ((), span))| Statement::Measure(name, span)).boxed(),
-    ]);
+    let measure = pair(keyword("measure").ignore_then(name()), "=", formula());
+    let line = one_of![
+        Definition::rule(name(), expr.clone()).map(Statement::Definition),
+        keyword("place").ignore_then(list(place, ",")).map(Statement::Places),
+        label.map(|(name, condition)| Statement::Label(name, condition)),
+        earning(expr).map(Statement::Earning),
+        measure.map(|(name, span)| Statement::Measure(name, span)),
+    ];
     line.then_ignore(newline()).or(transition(&grammar)).boxed()
 }
 
+/// The place of the rest of the line.
+pub(crate) fn formula<'a>() -> Rule<'a, Span> {
+    any().filter(|found| *found != Token::Newline).repeated().at_least(1).to_span().boxed()
+}
+
 pub(crate) fn earning<'a>(expr: Rule<'a, Expr>) -> Rule<'a, Earning> {
-    let term = name().or_not().then_ignore(symbol("=")).then(expr.clone()).boxed();
+    let term = pair(name().or_not(), "=", expr.clone());
     let rate = keyword("reward").ignore_then(term.clone()).map(|term| (term, Vec::new()));
     let on = keyword("on").ignore_then(list(name(), ","));
     let impulse = keyword("impulse").ignore_then(term).then(on);
@@ -159,16 +158,16 @@ pub(crate) fn earning<'a>(expr: Rule<'a, Expr>) -> Rule<'a, Earning> {
 }
 
 fn transition<'a>(grammar: &Expressions<'a>) -> Rule<'a, Statement> {
-    let timed = keyword("timed").to(true).or(keyword("immediate").to(false));
-    let head = timed.then(name()).map(|(timed, name)| Head { timed, name }).boxed();
+    let timed = lookup(keyword, [("timed", true), ("immediate", false)]);
+    let head = timed.then(name()).map(|(timed, name)| Head { timed, name });
     let inputs = list(arc(Role::Input, grammar), "+").or_not().then_ignore(symbol("->"));
     // A clause may stand on a line of its own.
-    let clause = newline().or_not().ignore_then(spanned(clause(grammar))).boxed();
+    let clause = newline().or_not().ignore_then(spanned(clause(grammar)));
     let clauses = many(clause).then_ignore(newline()).boxed();
     // No word is reserved: in `a -> rate 2`, the second reading shows that `rate` is no place.
     let rest = (list(arc(Role::Output, grammar), "+").then(clauses.clone()))
         .or(clauses.map(|clauses| (Vec::new(), clauses)));
-    (head.then_ignore(symbol(":")).then(inputs).then(rest.boxed()))
+    (pair(head, ":", inputs).then(rest.boxed()))
         .map(|((head, inputs), (outputs, clauses))| {
             let arcs = inputs.into_iter().flatten().chain(outputs).collect();
             Statement::Transition(head, arcs, clauses)
@@ -184,18 +183,17 @@ fn clause<'a>(grammar: &Expressions<'a>) -> Rule<'a, Clause> {
     let infinite = keyword("infinite").or(keyword("inf")).to(Servers::Infinite);
     let servers = infinite.or(grammar.full.clone().map(Servers::Several));
     let reset = name().map(|place| Arc { role: Role::Reset, place, multiplicity: None });
-    choice([
+    one_of![
         valued("rate", Clause::Rate),
-        keyword("servers").ignore_then(servers).map(Clause::Servers).boxed(),
+        keyword("servers").ignore_then(servers).map(Clause::Servers),
         valued("weight", Clause::Weight),
         valued("priority", Clause::Priority),
         valued("when", Clause::When),
         arcs("inhibitor", arc(Role::Inhibitor, grammar)),
         arcs("test", arc(Role::Test, grammar)),
         arcs("reset", reset.boxed()),
-        keyword("action").ignore_then(name()).map(Clause::Action).boxed(),
-    ])
-    .boxed()
+        keyword("action").ignore_then(name()).map(Clause::Action),
+    ]
 }
 
 /// `[MULTIPLICITY *] PLACE`.
@@ -208,7 +206,6 @@ fn arc<'a>(role: Role, grammar: &Expressions<'a>) -> Rule<'a, Arc> {
 
 /// A name that is no number, so that `place a = 1,5` does not declare a place `5`.
 fn name<'a>() -> Rule<'a, Name> {
-    let start =
-        token("a name", |found| matches!(found, Token::Word(_) | Token::Quoted(_)).then_some(()));
+    let start = such("a name", |found| matches!(found, Token::Word(_) | Token::Quoted(_)));
     start.rewind().ignore_then(names::name()).boxed()
 }

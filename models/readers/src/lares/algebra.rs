@@ -6,30 +6,32 @@
 use std::collections::BTreeSet;
 
 use indexmap::IndexSet;
+use mc_models::Number;
 use mc_models::budget::Budget;
 use mc_models::error::Result;
 use mc_models::network::arrival::ENTERED;
-use mc_models::network::{BinaryOp, Expr, Function, Node, Value};
+use mc_models::network::{BinaryOp, Expr, Node, Timing, Value};
+use mc_models::syntax::Span;
 
-use super::ast::Pace;
+use super::ast::IMMEDIATE;
 use super::behaviour::Transition;
 use super::system::System;
 use super::terms::{Term, terms};
-use crate::export::Number;
+
+/// What a prefix and its line of text take, roughly.
+const BYTES_PER_PREFIX: f64 = 200.0;
 
 /// `system` as the text of an `.spa` file, with its labels, rewards and measures.
 pub fn to_spa(system: &System, budget: &Budget) -> Result<String> {
     let mut writer = Writer::new(system);
     for (number, guard) in system.guards.iter().enumerate() {
         let all = terms(guard, &system.behaviours, budget);
-        let all = all.map_err(|error| error.or_at(guard.span).within(&system.source))?;
+        let all = all.map_err(|error| error.or_at(guard.span))?;
         for (index, term) in all.iter().enumerate() {
             writer.add(format!("g{}_{}", number + 1, index + 1), term);
         }
-        budget.reserve(
-            "translating to SPA",
-            200.0 * writer.prefixes.iter().map(Vec::len).sum::<usize>() as f64,
-        )?;
+        let prefixes: usize = writer.prefixes.iter().map(Vec::len).sum();
+        budget.reserve("translating to SPA", BYTES_PER_PREFIX * prefixes as f64)?;
     }
     let mut lines = vec![format!("// The LARES system {}.", system.instances[0].name)];
     lines.extend(writer.compositions());
@@ -48,7 +50,7 @@ struct Writer<'a> {
     actions: Vec<String>,
     /// For each behaviour, the actions in which it takes part, and its prefixes.
     alphabets: Vec<BTreeSet<usize>>,
-    prefixes: Vec<Vec<(String, Pace, Transition)>>,
+    prefixes: Vec<Vec<(String, Timing, Transition)>>,
 }
 
 impl<'a> Writer<'a> {
@@ -63,14 +65,14 @@ impl<'a> Writer<'a> {
                 paths[child] = format!("{}_{name}", if node == 0 { "S" } else { &paths[node] });
             }
             let mut name = paths[node].clone();
-            while processes.contains(&name) || system.labels.contains_key(&name) && node > 0 {
+            while processes.contains(&name) || system.scope.labels.contains_key(&name) && node > 0 {
                 name.push('_');
             }
             processes.insert(name);
         }
         let unguarded = system.behaviours.iter().map(|behaviour| {
-            let prefix = |&(pace, transition): &(Pace, Transition)| {
-                (format!("\"{}\"", behaviour.action(&transition)), pace, transition)
+            let prefix = |&(timing, transition): &(Timing, Transition)| {
+                (format!("\"{}\"", behaviour.action(&transition)), timing, transition)
             };
             behaviour.unguarded.iter().map(prefix).collect()
         });
@@ -88,23 +90,19 @@ impl<'a> Writer<'a> {
 
     /// Rules 3.11 and 3.12.
     fn add(&mut self, action: String, term: &Term) {
-        let pace = term.pace(&self.system.behaviours);
+        let timing = term.timing(&self.system.behaviours);
         for (&behaviour, states) in &term.states {
             let labels = &self.system.behaviours[behaviour].labels;
             let guarded = term.moving(behaviour).flat_map(|label| &labels[label].transitions);
             let mut taken: Vec<_> =
                 guarded.filter(|one| states.binary_search(&one.source).is_ok()).copied().collect();
             if taken.is_empty() {
-                let agree = |&state| Transition {
-                    source: state,
-                    target: state,
-                    value: 1.0,
-                    span: Default::default(),
-                };
+                let span = Span::default();
+                let agree = |&state| Transition { source: state, target: state, value: 1.0, span };
                 taken.extend(states.iter().map(agree));
             }
             self.prefixes[behaviour]
-                .extend(taken.into_iter().map(|one| (action.clone(), pace, one)));
+                .extend(taken.into_iter().map(|one| (action.clone(), timing, one)));
             self.alphabets[behaviour].insert(self.actions.len());
         }
         self.actions.push(action);
@@ -128,16 +126,13 @@ impl<'a> Writer<'a> {
                     text += &format!("\n  |[{}]| ", Vec::from_iter(shared).join(", "));
                 }
                 text += &self.processes[child];
-                text.extend(
-                    instances[child].behaviour.map(|one| format!("({})", self.system.start[one])),
-                );
+                if let Some(behaviour) = instances[child].behaviour {
+                    text += &format!("({})", self.system.start[behaviour]);
+                }
                 alphabets[node].extend(own);
             }
-            lines.push(format!(
-                "\n{} := {}",
-                self.processes[node],
-                if text.is_empty() { "stop" } else { &text }
-            ));
+            let body = if text.is_empty() { "stop" } else { &text };
+            lines.push(format!("\n{} := {body}", self.processes[node]));
         }
         lines.reverse();
         lines
@@ -150,8 +145,9 @@ impl<'a> Writer<'a> {
             states.iter().enumerate().map(|(at, name)| format!("{at} {name}")).collect();
         let mut text =
             format!("\n// {}\n{process}(state [{}]) :=", legend.join(", "), states.len() - 1);
-        for (action, pace, Transition { source, target, value, .. }) in &self.prefixes[behaviour] {
-            let (star, value) = (if *pace == Pace::Immediate { "*" } else { "" }, Number(*value));
+        for (action, timing, Transition { source, target, value, .. }) in &self.prefixes[behaviour]
+        {
+            let (star, value) = (if *timing == IMMEDIATE { "*" } else { "" }, Number(*value));
             text += &format!(
                 "\n  [state={source}] -> ({star}{action}, {value}{star}); {process}({target})"
             );
@@ -160,10 +156,10 @@ impl<'a> Writer<'a> {
     }
 
     fn observers(&self) -> Vec<String> {
-        let System { labels, rewards, measures, .. } = self.system;
+        let System { scope, rewards, measures, .. } = self.system;
         let line = |kind, name, value| format!("{kind} \"{name}\" = {};", self.spell(value));
         let mut lines: Vec<String> =
-            labels.iter().map(|(name, value)| line("label", name, value)).collect();
+            scope.labels.iter().map(|(name, value)| line("label", name, value)).collect();
         for (name, reward) in rewards {
             lines.extend(reward.rate.iter().map(|value| line("reward", name, value)));
             lines.extend(reward.impulse.iter().map(|value| line("impulse", name, value)));
@@ -204,14 +200,8 @@ impl<'a> Writer<'a> {
                 format!("{} ? {} : {}", operand(condition), operand(a), operand(b))
             }
             Node::Call(function, arguments) => {
-                let name = Function::ALL
-                    .iter()
-                    .find(|(_, one)| one == function)
-                    .map_or("", |(name, _)| name);
-                format!(
-                    "{name}({})",
-                    Vec::from_iter(arguments.iter().map(|one| self.spell(one))).join(", ")
-                )
+                let arguments = Vec::from_iter(arguments.iter().map(|one| self.spell(one)));
+                format!("{}({})", function.name(), arguments.join(", "))
             }
         }
     }

@@ -1,5 +1,6 @@
 //! A LARES model as it is written (Riedl 2014, section 2.2).
 
+use mc_models::network::Timing;
 use mc_models::syntax::Span;
 use mc_models::syntax::ast::{Expr, Name};
 
@@ -68,16 +69,12 @@ pub enum Automaton {
 pub struct Transition {
     pub label: Option<Id>,
     pub target: Id,
-    pub distribution: Option<(Pace, Expr)>,
+    pub distribution: Option<(Timing, Expr)>,
     pub span: Span,
 }
 
-/// The type of a distribution.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Pace {
-    Timed,
-    Immediate,
-}
+/// LARES has no priorities.
+pub const IMMEDIATE: Timing = Timing::Immediate { priority: 0 };
 
 /// A statement of a module.
 #[derive(Clone, Debug)]

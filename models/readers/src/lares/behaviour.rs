@@ -3,11 +3,11 @@
 use hashbrown::HashSet;
 use indexmap::{IndexMap, IndexSet};
 use mc_models::error::{Error, Result};
-use mc_models::network::{BinaryOp, Expr, Type, VarId};
+use mc_models::network::{BinaryOp, Expr, Timing, Type, VarId};
 use mc_models::syntax::Span;
 use mc_models::syntax::ast::Name;
 
-use super::ast::{self, Automaton, Expandable, Pace};
+use super::ast::{self, Automaton, Expandable, IMMEDIATE};
 use super::parameters::Parameters;
 
 #[derive(Debug, Default)]
@@ -18,15 +18,17 @@ pub struct Behaviour {
     pub variable: VarId,
     /// In the order of their first mention.
     pub states: IndexSet<String>,
-    pub unguarded: Vec<(Pace, Transition)>,
+    /// Where that is.
+    pub places: Vec<Span>,
+    pub unguarded: Vec<(Timing, Transition)>,
     pub labels: IndexMap<String, Label>,
 }
 
 /// The transitions that share a guard label.
 #[derive(Debug, Default)]
 pub struct Label {
-    /// `None` if they take the pace of their partners.
-    pub pace: Option<Pace>,
+    /// `None` if they take the timing of their partners.
+    pub timing: Option<Timing>,
     pub transitions: Vec<Transition>,
 }
 
@@ -43,29 +45,30 @@ impl Behaviour {
     /// Adds the states and transitions of `body`.
     pub fn fill(&mut self, body: &[Expandable<Automaton>], parameters: &Parameters) -> Result<()> {
         let context = parameters.context;
-        let (mut declared, mut used) = (HashSet::new(), Vec::new());
+        let mut declared = HashSet::new();
         for (statement, parameters) in parameters.unroll(body)? {
             match statement {
                 Automaton::States(states) => {
                     for state in states {
-                        if let Some(name) = context.note(parameters.named(state))? {
-                            declared.insert(self.states.insert_full(name.text).0);
+                        if let Some(name) = context.errors.note(parameters.named(state))? {
+                            declared.insert(self.state(name));
                         }
                     }
                 }
                 Automaton::Transitions(source, transitions) => {
-                    let Some(source) = context.note(parameters.named(source))? else { continue };
-                    let source = self.mention(source, &mut used);
+                    let Some(source) = context.errors.note(parameters.named(source))? else {
+                        continue;
+                    };
+                    let source = self.state(source);
                     for transition in transitions {
-                        context.note(self.add(source, transition, &parameters, &mut used))?;
+                        context.errors.note(self.add(source, transition, &parameters))?;
                     }
                 }
             }
         }
         // Where some states are declared, another one is likely to be a slip.
-        for (state, span) in used {
-            if !declared.is_empty() && declared.insert(state) {
-                let name = &self.states[state];
+        for (state, (name, &span)) in self.states.iter().zip(&self.places).enumerate() {
+            if !declared.is_empty() && !declared.contains(&state) {
                 context
                     .warn(span, &format!("`{name}` is in no `State` statement; it is a new state"));
             }
@@ -85,9 +88,11 @@ impl Behaviour {
         format!("{}.{source}.{target}", self.name)
     }
 
-    fn mention(&mut self, name: Name, used: &mut Vec<(usize, Span)>) -> usize {
-        let (state, _) = self.states.insert_full(name.text);
-        used.push((state, name.span));
+    fn state(&mut self, name: Name) -> usize {
+        let (state, is_new) = self.states.insert_full(name.text);
+        if is_new {
+            self.places.push(name.span);
+        }
         state
     }
 
@@ -96,29 +101,28 @@ impl Behaviour {
         source: usize,
         written: &ast::Transition,
         parameters: &Parameters,
-        used: &mut Vec<(usize, Span)>,
     ) -> Result<()> {
-        let target = self.mention(parameters.named(&written.target)?, used);
-        let pace = written.distribution.as_ref().map(|&(pace, _)| pace);
+        let target = self.state(parameters.named(&written.target)?);
+        let timing = written.distribution.as_ref().map(|&(timing, _)| timing);
         let value = match &written.distribution {
-            Some((Pace::Timed, rate)) => parameters.amount("rate", rate),
-            Some((Pace::Immediate, weight)) => parameters.amount("weight", weight),
+            Some((Timing::Timed, rate)) => parameters.amount("rate", rate),
+            Some((_, weight)) => parameters.amount("weight", weight),
             None => Ok(1.0),
         };
-        let value = parameters.context.note(value)?.filter(|&value| value > 0.0);
+        let value = parameters.context.errors.note(value)?.filter(|&value| value > 0.0);
         let transition =
             value.map(|value| Transition { source, target, value, span: written.span });
         let Some(label) = &written.label else {
-            self.unguarded.extend(transition.map(|one| (pace.unwrap_or(Pace::Immediate), one)));
+            self.unguarded.extend(transition.map(|one| (timing.unwrap_or(IMMEDIATE), one)));
             return Ok(());
         };
         let name = parameters.named(label)?.text;
         let label = self.labels.entry(name.clone()).or_default();
-        if label.pace.zip(pace).is_some_and(|(earlier, own)| earlier != own) {
+        if label.timing.zip(timing).is_some_and(|(earlier, own)| earlier != own) {
             let message = format!("`<{name}>` guards both timed and immediate transitions");
             return Err(Error::at(written.span, message).help("give one of them another label"));
         }
-        label.pace = label.pace.or(pace);
+        label.timing = label.timing.or(timing);
         label.transitions.extend(transition);
         Ok(())
     }

@@ -2,18 +2,20 @@
 
 use hashbrown::{HashMap, HashSet};
 use indexmap::IndexMap;
-use mc_models::error::{Cause, Error, Result};
-use mc_models::network::{Constants, Resolver, VarId};
+use mc_models::error::{Error, Result};
+use mc_models::network::{Constants, Expr, Resolver, VarId};
 use mc_models::syntax::ast::Name;
 
 use super::ast::{self, Body, Definition, Expandable, Id, Statement};
 use super::behaviour::Behaviour;
-use super::context::Context;
+use super::context::{BYTES_PER_ITEM, Context};
 use super::interface::{Interface, Meaning, Module, Sort};
 use super::parameters::Parameters;
 use super::statements::{self, Unrolled};
 use super::system::{Instance, System, qualified};
 
+/// An instance takes about as much memory as this many statements.
+const ITEMS_PER_INSTANCE: usize = 4;
 /// How deep instances may nest.
 const MAX_DEPTH: usize = 1000;
 /// The stack that one module's expressions may need.
@@ -26,15 +28,19 @@ pub fn instantiate(
     constants: &Constants,
     context: &Context<'_>,
 ) -> Result<System> {
-    let mut builder = Builder { context, system: System::new(context.source), visible: Vec::new() };
+    let mut builder = Builder { context, system: System::default(), visible: Vec::new() };
     builder.open(beside.iter().collect())?;
     let parameters = Parameters::of(root, constants, context)?;
     let interface = builder.instance(root, &root.name.text, "", false, &parameters)?;
     let mut system = builder.system;
-    if system.behaviours.is_empty() && context.is_clean() {
+    if system.behaviours.is_empty() && context.errors.is_empty() {
         return Err(Error::at(root.name.span, "the system has no instance of a `Behavior`"));
     }
     system.start = interface.start;
+    for (name, value) in parameters.values {
+        let declared = root.parameters.iter().find(|(declared, _)| declared.text == name);
+        system.scope.set(declared.expect("it has no iterators").0.clone(), Expr::constant(value));
+    }
     // Reward bounds mean the first structure, which should be the system's own.
     system.rewards.sort_by_cached_key(|name, _| name.matches('.').count());
     system.measures.sort_by_cached_key(|measure| measure.name.matches('.').count());
@@ -53,7 +59,7 @@ impl<'a> Builder<'a> {
         let mut seen = HashSet::new();
         for definition in &definitions {
             if !seen.insert((&definition.name.text, is_behaviour(definition))) {
-                self.context.report(statements::twice(&definition.name))?;
+                self.context.errors.report(definition.name.declared_twice(""))?;
             }
         }
         self.visible.push(definitions);
@@ -95,9 +101,11 @@ impl<'a> Builder<'a> {
             }
         };
         for ((sort, name), meaning) in &interface.names {
-            if let (Sort::Condition, Meaning::Condition(condition)) = (sort, meaning) {
-                self.context.spend(path.len() / 64, definition.name.span)?;
-                self.system.labels.insert(qualified(path, name), condition.clone());
+            if let (Sort::Condition, Meaning::Condition(condition, span)) = (sort, meaning) {
+                self.context.spend(path.len() / BYTES_PER_ITEM, definition.name.span)?;
+                self.system
+                    .scope
+                    .set_label(Name::new(qualified(path, name), *span), condition.clone());
             }
         }
         Ok(interface)
@@ -119,17 +127,23 @@ impl<'a> Builder<'a> {
         let mut module = Module::default();
         for (statement, parameters) in &body {
             let Statement::Instance(written) = statement else { continue };
-            let Some(name) = self.context.note(parameters.named(&written.name))? else { continue };
+            let Some(name) = self.context.errors.note(parameters.named(&written.name))? else {
+                continue;
+            };
             if module.children.contains_key(&name.text) {
                 let help = "to inherit a definition twice, name each: `A <- B, C <- B`";
-                let error = statements::twice(&name);
-                self.context.report(if written.inherited { error.help(help) } else { error })?;
+                let error = name.declared_twice("");
+                self.context.errors.report(if written.inherited {
+                    error.help(help)
+                } else {
+                    error
+                })?;
                 continue;
             }
             let next = self.system.instances.len();
             self.system.instances[node].children.push(next);
             let child = self.child(written, &name.text, &qualified(path, &name.text), parameters);
-            module.children.insert(name.text, self.context.note(child)?);
+            module.children.insert(name.text, self.context.errors.note(child)?);
         }
         self.visible.pop();
         self.configure(&mut module, &body)?;
@@ -148,20 +162,20 @@ impl<'a> Builder<'a> {
         let span = written.definition.span;
         if self.visible.len() > MAX_DEPTH {
             let message = format!(
-                "the instantiation of `{}` does not end: instances are nested more than {MAX_DEPTH} deep, the limit",
+                "the instantiation of `{}` does not end: instances are nested more than {MAX_DEPTH} deep",
                 definition.name.text
             );
             let help = "end the recursion with an `expand` over a set that becomes empty, such as `{n} -- {0}`";
-            return Err(Error::new(Cause::Size, message).or_at(span).help(help));
+            return Err(Error::limit(span, message).help(help));
         }
-        self.context.spend(4 + path.len() / 64, span)?;
+        self.context.spend(ITEMS_PER_INSTANCE + path.len() / BYTES_PER_ITEM, span)?;
         let parameters =
             Parameters::of(definition, &arguments(written, definition, outer)?, self.context)?;
         let mut interface =
             self.instance(definition, name, path, written.inherited, &parameters)?;
         if let Some(initially) = &written.initially
             && let Some(start) =
-                self.context.note(configuration(&interface, name, initially, outer))?
+                self.context.errors.note(configuration(&interface, name, initially, outer))?
         {
             interface.start = start;
         }
@@ -193,15 +207,15 @@ impl<'a> Builder<'a> {
         for (statement, parameters) in body {
             let Statement::Initial(name, references) = statement else { continue };
             let name = name.as_ref().map(|name| parameters.named(name)).transpose();
-            let Some(name) = self.context.note(name)? else { continue };
+            let Some(name) = self.context.errors.note(name)? else { continue };
             let starts = chosen.entry(name.map(|name| name.text).unwrap_or_default()).or_default();
             for reference in references {
-                let found = self.context.note(referenced(module, reference, parameters))?;
+                let found = self.context.errors.note(referenced(module, reference, parameters))?;
                 if let Some((child, start)) = found.flatten()
                     && starts.insert(child, start).is_some()
                 {
                     let message = "this `Initial` configures the instance twice";
-                    self.context.report(Error::at(reference[0].span, message))?;
+                    self.context.errors.report(Error::at(reference[0].span, message))?;
                 }
             }
         }

@@ -3,7 +3,7 @@
 use std::cell::{Cell, RefCell};
 
 use indexmap::IndexMap;
-use mc_models::error::{Cause, Error, Result};
+use mc_models::error::{Error, Result};
 use mc_models::network::arrival::on_arrival;
 use mc_models::network::{Expr, Resolver};
 use mc_models::syntax::Span;
@@ -25,7 +25,8 @@ pub enum Sort {
 }
 
 pub enum Meaning {
-    Condition(Expr),
+    /// With the place of its definition.
+    Condition(Expr, Span),
     Reaction(Reaction),
     Reward(Earned, Expr),
     /// Not yet resolved.
@@ -58,13 +59,13 @@ impl Interface {
     pub fn of(behaviour: &Behaviour) -> Self {
         let mut interface = Self { start: vec![0], ..Self::default() };
         for (state, name) in behaviour.states.iter().enumerate() {
-            let meaning = Meaning::Condition(behaviour.is_in(state));
+            let meaning = Meaning::Condition(behaviour.is_in(state), behaviour.places[state]);
             interface.names.insert((Sort::Condition, name.clone()), meaning);
             interface.initials.insert(name.clone(), vec![state]);
         }
         for (label, (name, guarded)) in behaviour.labels.iter().enumerate() {
-            let (behaviour, pace) = (behaviour.variable as usize, guarded.pace);
-            let trigger = Trigger { behaviour, label, pace, condition: Expr::bool(true) };
+            let (behaviour, timing) = (behaviour.variable as usize, guarded.timing);
+            let trigger = Trigger { behaviour, label, timing, condition: Expr::bool(true) };
             let meaning = Meaning::Reaction(Reaction::Trigger(trigger));
             interface.names.insert((Sort::Label, name.clone()), meaning);
         }
@@ -127,9 +128,8 @@ impl View<'_> {
             let own = written.condition.as_ref().map(|one| self.condition(one)).transpose()?;
             reaction.restrict(&Expr::all([outer.clone()].into_iter().chain(own)));
             if reaction.triggers().iter().any(|trigger| trigger.condition.depth() > MAX_DEPTH) {
-                let message =
-                    format!("conditions are nested more than {MAX_DEPTH} deep, the limit");
-                return Err(Error::new(Cause::Size, message).or_at(written.span));
+                let message = format!("conditions are nested more than {MAX_DEPTH} deep");
+                return Err(Error::limit(written.span, message));
             }
             Ok(reaction)
         };
@@ -165,7 +165,7 @@ impl View<'_> {
 
     /// A mistake is set aside here, so that the others in the statement are found as well.
     fn find(&self, sort: Sort, path: &str, span: Span) -> Result<&Meaning> {
-        let found = self.parameters.context.note(self.module.find(sort, path, span))?;
+        let found = self.parameters.context.errors.note(self.module.find(sort, path, span))?;
         Ok(found.unwrap_or(&Meaning::Broken))
     }
 
@@ -187,7 +187,7 @@ impl View<'_> {
                 }
                 let joined = Reaction::join(*operator, all).map_err(|error| error.or_at(*span))?;
                 let Some(clash) = joined.clash() else { return Ok(joined) };
-                context.report(self.mixed(clash, *span)).map(|()| Reaction::NEVER)
+                context.errors.report(self.mixed(clash, *span)).map(|()| Reaction::NEVER)
             }
         }
     }
@@ -195,7 +195,7 @@ impl View<'_> {
     fn mixed(&self, triggers: [&Trigger; 2], span: Span) -> Error {
         let [timed, immediate] = triggers.map(|trigger| {
             let behaviour = &self.behaviours[trigger.behaviour];
-            let label = behaviour.labels.get_index(trigger.label).map_or("", |(name, _)| name);
+            let (label, _) = behaviour.labels.get_index(trigger.label).expect("it is its label");
             format!("`{}.<{label}>`", behaviour.name)
         });
         Error::at(
@@ -231,7 +231,7 @@ impl Resolver for View<'_> {
             return Ok(Expr::constant(value));
         }
         Ok(match self.find(Sort::Condition, name, span)? {
-            Meaning::Condition(condition) => condition.clone(),
+            Meaning::Condition(condition, _) => condition.clone(),
             _ => Expr::bool(false),
         })
     }

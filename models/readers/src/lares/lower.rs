@@ -1,50 +1,45 @@
 //! The direct semantics: a variable for each behaviour, an activity for each unguarded transition
 //! and each guard.
 
+use std::sync::Arc;
+
 use indexmap::IndexSet;
 use mc_models::budget::Budget;
 use mc_models::error::Result;
 use mc_models::network::arrival::{Arrival, add_impulses};
-use mc_models::network::{
-    ActionId, Activity, Domain, Expr, Network, RateRule, RewardRules, Step, Timing,
-};
+use mc_models::network::{ActionId, Activity, Domain, Network, RateRule, RewardRules, Step};
+use mc_models::syntax::Source;
 
-use super::ast::Pace;
 use super::steps::{Steps, command, when};
 use super::system::System;
 
-pub fn lower(system: &System, budget: &Budget) -> Result<Network> {
-    let mut network = Network::new(&system.source);
+pub fn lower(system: &System, source: &Arc<Source>, budget: &Budget) -> Result<Network> {
+    let mut network = Network::new(source);
     let mut actions = IndexSet::new();
-    let mut activity = |name: String, pace, step| {
+    let mut activity = |name: String, timing, step| {
         let action = Some(actions.insert_full(name.clone()).0 as ActionId);
-        let timing = match pace {
-            Pace::Timed => Timing::Timed,
-            Pace::Immediate => Timing::Immediate { priority: 0 },
-        };
         Activity { name, action, timing, step }
     };
     for (behaviour, &start) in system.behaviours.iter().zip(&system.start) {
         let states = Domain::Named(behaviour.states.iter().cloned().collect());
         network.add_variable(&behaviour.name, states, start as i32);
-        for (pace, transition) in &behaviour.unguarded {
+        for (timing, transition) in &behaviour.unguarded {
             let step = Step::Command(command(behaviour, transition));
-            network.activities.push(activity(behaviour.action(transition), *pace, step));
+            network.activities.push(activity(behaviour.action(transition), *timing, step));
         }
     }
     for guard in &system.guards {
         budget.check()?;
         let steps = Steps { behaviours: &system.behaviours, span: guard.span };
-        for (pace, step) in steps.paced(&guard.reaction).map_err(|error| error.or_at(guard.span))? {
+        for (timing, step) in
+            steps.by_timing(&guard.reaction).map_err(|error| error.or_at(guard.span))?
+        {
             let step = when(guard.condition.clone(), step);
-            network.activities.push(activity(guard.action.clone(), pace, step));
+            network.activities.push(activity(guard.action.clone(), timing, step));
         }
     }
     network.actions = actions.into_iter().collect();
-    network.scope.labels = system.labels.clone();
-    let parameters = system.instances[0].parameters.iter();
-    network.scope.names =
-        parameters.map(|(name, value)| (name.clone(), Expr::constant(*value))).collect();
+    network.scope = system.scope.clone();
     add_rewards(system, &mut network, budget).map(|()| network)
 }
 

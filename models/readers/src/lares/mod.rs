@@ -1,6 +1,6 @@
 //! LARES (Riedl 2014) and its reward extension LARES.re (Gouberman et al. 2013).
 //!
-//! The text is parsed (`spelling`, `sublanguages`, `parse`) and instantiated to a [`System`]
+//! The text is parsed (`spelling`, `sublanguages`, `parse`) and instantiated to a `System`
 //! (`instantiate`, `parameters`, `behaviour`, `interface`, `statements`). From there `lower` and
 //! `steps` give the direct semantics, and `terms` and `algebra` the one by process algebra.
 
@@ -24,25 +24,38 @@ mod tree;
 
 use std::sync::Arc;
 
-pub use algebra::to_spa;
-pub use system::System;
-pub use tree::draw_tree;
-
-use super::{Form, Model, Reading};
-use mc_models::error::Result;
+use mc_models::error::{Errors, Result};
 use mc_models::syntax::Source;
+
+use self::context::Context;
+use self::system::System;
+use super::{Model, Reading, Translation};
 
 /// Reads a model.
 pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
     let system = system(source, reading)?;
-    let network = lower::lower(&system, &reading.budget)?;
-    Ok(Model { form: Form::Network(Box::new(network)), measures: system.measures })
+    let network = lower::lower(&system, source, &reading.budget)?;
+    Ok(Model::of_network(network, system.measures, Vec::new()))
 }
 
-/// Reads a model as far as its instance tree.
-pub fn system(source: &Arc<Source>, reading: &Reading) -> Result<System> {
-    let (root, beside) = parse::parse(source.text()).map_err(|error| error.within(source))?;
-    let context = context::Context::new(source, &reading.budget);
-    let system = instantiate::instantiate(&root, &beside, &reading.constants, &context);
-    context.finish(system).map_err(|error| error.within(source))
+/// The model as the text of an `.spa` file.
+pub fn as_spa(source: &Arc<Source>, reading: &Reading) -> Result<Translation> {
+    let system = system(source, reading)?;
+    let text = algebra::to_spa(&system, &reading.budget)?;
+    Ok(Translation { text, constants: system.scope.names.into_keys().collect() })
+}
+
+/// The model's instance tree in Graphviz's DOT language.
+pub fn as_tree(source: &Arc<Source>, reading: &Reading) -> Result<Translation> {
+    let system = system(source, reading)?;
+    let text = tree::draw_tree(&system);
+    Ok(Translation { text, constants: system.scope.names.into_keys().collect() })
+}
+
+fn system(source: &Arc<Source>, reading: &Reading) -> Result<System> {
+    let (root, beside) = Errors::gather(|errors| parse::parse(source.text(), errors))?;
+    Errors::gather(|errors| {
+        let context = Context::new(source, &reading.budget, errors);
+        instantiate::instantiate(&root, &beside, &reading.constants, &context)
+    })
 }

@@ -7,7 +7,7 @@ use mc_models::syntax::Span;
 use mc_models::syntax::ast::{self, Kind, Name};
 
 use super::ast::{Definition, Expandable, Id, form};
-use super::context::Context;
+use super::context::{Context, VALUES_PER_ITEM};
 use crate::definitions::{self, define_all};
 
 /// The values of a definition's parameters and of the iterators around a statement.
@@ -67,7 +67,7 @@ impl<'a> Parameters<'a> {
             let (name, set) = call(iterator)?;
             for outer in std::mem::take(&mut all) {
                 for value in outer.set(&set[0])?.into_values() {
-                    self.context.spend(1 + outer.values.len() / 16, iterator.span)?;
+                    self.context.spend(1 + outer.values.len() / VALUES_PER_ITEM, iterator.span)?;
                     let mut inner = outer.clone();
                     inner.values.push((name.to_owned(), value));
                     all.push(inner);
@@ -84,7 +84,9 @@ impl<'a> Parameters<'a> {
             match statement {
                 Expandable::One(one) => all.push((one, self.clone())),
                 Expandable::Expand(iterators, body) => {
-                    for inner in self.context.note(self.iterate(iterators))?.unwrap_or_default() {
+                    for inner in
+                        self.context.errors.note(self.iterate(iterators))?.unwrap_or_default()
+                    {
                         self.context.spend(body.len(), iterators.span)?;
                         all.extend(inner.unroll(body)?);
                     }

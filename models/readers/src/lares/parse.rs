@@ -2,43 +2,50 @@
 //! of its examples.
 
 use chumsky::prelude::*;
-use mc_models::error::{Error, Result};
+use mc_models::error::{Error, Errors, Result};
+use mc_models::network::Timing;
 use mc_models::syntax::ast::{Expr, Name};
-use mc_models::syntax::parse::{Rule, between, list, many, name, run, symbol, word};
+use mc_models::syntax::parse::*;
 
-use super::ast::{
-    Analysis, Automaton, Body, Conditional, Definition, Earned, Expandable, Id, Instance, Pace,
-    Parameter, Statement, Transition,
-};
+use super::ast::*;
 use super::spelling::tokens;
 use super::sublanguages::Sublanguages;
 
 /// The `System`, and the definitions beside it.
-pub fn parse(text: &str) -> Result<(Definition, Vec<Definition>)> {
-    let tokens = tokens(text)?;
+pub fn parse(text: &str, errors: &Errors) -> Result<(Definition, Vec<Definition>)> {
+    let tokens = tokens(text, errors)?;
     let (mut systems, mut others) = (Vec::new(), Vec::new());
-    for (is_system, definition) in run(&file(&Sublanguages::new()), &tokens)? {
+    for (is_system, definition) in recover(outermost(&Sublanguages::new()), &tokens, text, errors)?
+    {
         if is_system { &mut systems } else { &mut others }.push(definition);
     }
     if let Some(second) = systems.get(1) {
-        return Err(Error::at(second.name.span, "a model has one `System`, and this is a second"));
+        errors.report(Error::at(
+            second.name.span,
+            "a model has one `System`, and this is a second",
+        ))?;
+    }
+    if systems.is_empty() {
+        // The `System` may be what could not be parsed.
+        errors.stop()?;
     }
     let missing = || Error::input("the model has no `System`").help("add `System NAME { ... }`");
     Ok((systems.pop().ok_or_else(missing)?, others))
 }
 
-fn file<'a>(parts: &Sublanguages<'a>) -> Rule<'a, Vec<(bool, Definition)>> {
+/// A definition, and whether it is the `System`.
+fn outermost<'a>(parts: &Sublanguages<'a>) -> Rule<'a, (bool, Definition)> {
     let nested = |module: Rule<'a, Definition>| {
         let module = word("Module").ignore_then(module);
         behaviour(parts).or(module).boxed()
     };
     let module = recursive(|inner| module(parts, nested(inner.boxed()))).boxed();
     let system = word("System").ignore_then(module.clone()).map(|system| (true, system));
-    many(system.or(nested(module).map(|definition| (false, definition))).boxed())
+    system.or(nested(module).map(|definition| (false, definition))).boxed()
 }
 
 /// Statements in braces, and `expand`s over those that are `repeatable`.
-fn block<'a, T: Clone + 'a>(
+fn body<'a, T: Clone + 'a>(
     parts: &Sublanguages<'a>,
     any: Rule<'a, T>,
     repeatable: Rule<'a, T>,
@@ -47,15 +54,14 @@ fn block<'a, T: Clone + 'a>(
         let expand = word("expand").ignore_then(parts.iterators.clone()).then(inner);
         let expand = expand.map(|(iterators, body)| Expandable::Expand(iterators, body));
         let statement = expand.or(one.map(Expandable::One)).then_ignore(symbol(";").or_not());
-        between("{", many(statement.boxed()), "}")
+        symbol("{").ignore_then(block(statement, symbol("}"))).boxed()
     };
     braced(any, recursive(|inner| braced(repeatable, inner.boxed())).boxed())
 }
 
 /// A list in round brackets, if there is one.
-fn bracketed<'a, T: 'a>(item: Rule<'a, T>) -> Rule<'a, Vec<T>> {
-    let items = item.separated_by(symbol(",")).collect().boxed();
-    between("(", items, ")").or_not().map(Option::unwrap_or_default).boxed()
+fn bracketed<'a, T: 'a>(item: impl Grammar<'a, T>) -> Rule<'a, Vec<T>> {
+    or_default(between("(", commas(item), ")"))
 }
 
 fn value<'a>(parts: &Sublanguages<'a>) -> Rule<'a, Expr> {
@@ -63,7 +69,7 @@ fn value<'a>(parts: &Sublanguages<'a>) -> Rule<'a, Expr> {
 }
 
 fn heading<'a>(parts: &Sublanguages<'a>) -> Rule<'a, (Name, Vec<Parameter>)> {
-    name().then(bracketed(name().then(value(parts).or_not()).boxed())).boxed()
+    name().then(bracketed(name().then(value(parts).or_not()))).boxed()
 }
 
 fn behaviour<'a>(parts: &Sublanguages<'a>) -> Rule<'a, Definition> {
@@ -73,26 +79,23 @@ fn behaviour<'a>(parts: &Sublanguages<'a>) -> Rule<'a, Definition> {
         .map(|(source, transitions)| Automaton::Transitions(source, transitions));
     let statement = states.or(transitions).boxed();
     (word("Behavior").or(word("Behaviour")).ignore_then(heading(parts)))
-        .then(block(parts, statement.clone(), statement))
-        .map(|((name, parameters), body)| Definition {
-            name,
-            parameters,
-            body: Body::Behaviour(body),
-        })
+        .then(body(parts, statement.clone(), statement).map(Body::Behaviour))
+        .map(|((name, parameters), body)| Definition { name, parameters, body })
         .boxed()
 }
 
 fn transition<'a>(parts: &Sublanguages<'a>) -> Rule<'a, Transition> {
-    let timed = word("delay").then(word("exponential")).to(Pace::Timed);
-    let pace = timed.or(word("weight").to(Pace::Immediate));
-    let distribution = symbol(",").or_not().ignore_then(pace).then(parts.number.clone());
+    let timed = word("delay").then(word("exponential")).to(Timing::Timed);
+    let timing = timed.or(word("weight").to(IMMEDIATE));
+    let distribution = symbol(",").or_not().ignore_then(timing).then(parts.number.clone());
     let label = word("if").ignore_then(parts.label.clone()).or_not();
-    (label.then_ignore(symbol("->")).then(parts.id.clone()).then(distribution.or_not()))
-        .map_with(|((label, target), distribution), extra| Transition {
-            label: label.filter(|label| label.name != "true"),
+    let label = label.map(|label| label.filter(|label| label.name != "true"));
+    spanned(pair(label, "->", parts.id.clone()).then(distribution.or_not()))
+        .map(|(((label, target), distribution), span)| Transition {
+            label,
             target,
             distribution,
-            span: extra.span(),
+            span,
         })
         .boxed()
 }
@@ -102,7 +105,7 @@ fn module<'a>(parts: &Sublanguages<'a>, nested: Rule<'a, Definition>) -> Rule<'a
     let delegates = symbol(":").ignore_then(list(delegate(parts), ",")).or_not();
     let repeatable = statement(parts);
     let any = nested.map(Statement::Definition).or(repeatable.clone()).boxed();
-    (heading(parts).then(delegates).then(block(parts, any, repeatable)))
+    (heading(parts).then(delegates).then(body(parts, any, repeatable)))
         .map(|(((name, parameters), delegates), body)| {
             let delegates = delegates.into_iter().flatten().map(Statement::Instance);
             let body = Body::Module(delegates.map(Expandable::One).chain(body).collect());
@@ -117,7 +120,7 @@ fn initially<'a>(parts: &Sublanguages<'a>) -> Rule<'a, Option<Id>> {
 
 /// `Definition(arguments) initially id`, named after the definition.
 fn reference<'a>(parts: &Sublanguages<'a>) -> Rule<'a, Instance> {
-    (name().then(bracketed(name().then(value(parts)).boxed())).then(initially(parts)))
+    (name().then(bracketed(name().then(value(parts)))).then(initially(parts)))
         .map(|((definition, arguments), initially)| {
             let name =
                 Id { name: definition.text.clone(), indices: Vec::new(), span: definition.span };
@@ -150,36 +153,32 @@ fn statement<'a>(parts: &Sublanguages<'a>) -> Rule<'a, Statement> {
         rule.map(move |(name, value)| Statement::Reward(earned, name, value)).boxed()
     };
     let definition = named("Condition").then(condition);
-    choice([
-        instance.boxed(),
-        initial.boxed(),
-        definition.map(|(name, value)| Statement::Condition(name, value)).boxed(),
+    one_of![
+        instance,
+        initial,
+        definition.map(|(name, value)| Statement::Condition(name, value)),
         probability(parts, named("Probability")),
         reward("StateReward", Earned::InStates),
         reward("TransitionReward", Earned::OnTransitions),
         reward_measure(parts, named("RewardMeasure")),
         interaction(parts),
-    ])
-    .boxed()
+    ]
 }
 
 /// A `forward` or a `guards` statement.
 fn interaction<'a>(parts: &Sublanguages<'a>) -> Rule<'a, Statement> {
     let condition = word("if").ignore_then(parts.condition.clone()).or_not().boxed();
-    let conditional = |condition: Rule<'a, Option<Expr>>| {
-        (parts.reactive().then(condition))
-            .map_with(|(reactive, condition), extra| Conditional {
-                reactive,
-                condition,
-                span: extra.span(),
-            })
-            .boxed()
-    };
+    let conditional =
+        |condition: Rule<'a, Option<Expr>>| {
+            spanned(parts.reactive().then(condition))
+                .map(|((reactive, condition), span)| Conditional { reactive, condition, span })
+        };
     let separator = symbol(",").or(symbol(";")).or_not();
-    let several = conditional(condition.clone()).then_ignore(separator).repeated().at_least(1);
-    let reactives = between("{", several.collect().boxed(), "}")
-        .or(conditional(empty().to(None).boxed()).map(|only| vec![only]))
-        .boxed();
+
+    let reactives =
+        between("{", several(conditional(condition.clone()).then_ignore(separator)), "}")
+            .or(conditional(empty().to(None).boxed()).map(|only| vec![only]))
+            .boxed();
     let forward = (condition.then_ignore(word("forward")))
         .then(parts.label.clone().or(parts.id.clone()).then_ignore(word("to").or_not()))
         .then(reactives.clone())
@@ -190,9 +189,8 @@ fn interaction<'a>(parts: &Sublanguages<'a>) -> Rule<'a, Statement> {
 }
 
 fn probability<'a>(parts: &Sublanguages<'a>, head: Rule<'a, Id>) -> Rule<'a, Statement> {
-    let at_time =
-        parts.condition.clone().then_ignore(symbol(",")).then(parts.number.clone().map(Some));
-    let transient = word("Transient").ignore_then(between("(", at_time.boxed(), ")"));
+    let at_time = pair(parts.condition.clone(), ",", parts.number.clone().map(Some));
+    let transient = word("Transient").ignore_then(between("(", at_time, ")"));
     let steady = (word("Steadystate").or(word("SteadyState")))
         .ignore_then(between("(", parts.condition.clone(), ")"))
         .map(|condition| (condition, None));
@@ -203,14 +201,15 @@ fn probability<'a>(parts: &Sublanguages<'a>, head: Rule<'a, Id>) -> Rule<'a, Sta
 
 fn reward_measure<'a>(parts: &Sublanguages<'a>, head: Rule<'a, Id>) -> Rule<'a, Statement> {
     let number = parts.number.clone();
-    let pair = number.clone().then_ignore(symbol(",")).then(number.clone());
-    let rewards = between("(", pair.map(|(a, b)| vec![a, b]).boxed(), ")")
-        .or(number.clone().map(|one| vec![one]));
-    let analysis = choice([
-        word("total").to(Analysis::Total).boxed(),
-        word("average").to(Analysis::Average).boxed(),
-        word("discounted").ignore_then(number).map(Analysis::Discounted).boxed(),
-    ]);
+
+    let rewards =
+        between("(", pair(number.clone(), ",", number.clone()).map(|(a, b)| vec![a, b]), ")")
+            .or(number.clone().map(|one| vec![one]));
+    let analysis = one_of![
+        word("total").to(Analysis::Total),
+        word("average").to(Analysis::Average),
+        word("discounted").ignore_then(number).map(Analysis::Discounted),
+    ];
     (head.then(rewards).then(analysis))
         .map(|((name, rewards), analysis)| Statement::RewardMeasure(name, rewards, analysis))
         .boxed()

@@ -6,9 +6,9 @@
 
 use hashbrown::HashMap;
 use mc_models::error::{Cause, Error, Result};
-use mc_models::network::Expr;
+use mc_models::network::{Expr, Timing};
 
-use super::ast::Pace;
+use super::ast::IMMEDIATE;
 
 /// Operands that the variants of one reaction may have in all.
 const MAX_OPERANDS: usize = 1 << 20;
@@ -39,7 +39,7 @@ pub struct Trigger {
     pub behaviour: usize,
     /// An index into the behaviour's labels.
     pub label: usize,
-    pub pace: Option<Pace>,
+    pub timing: Option<Timing>,
     /// The conditions of the forwards on the way. Where they fail, the label is not on offer.
     pub condition: Expr,
 }
@@ -107,11 +107,11 @@ impl Reaction {
             || self.operands().iter().any(Self::has_choice)
     }
 
-    /// The first label of this pace.
-    pub fn first(&self, pace: Pace) -> Option<&Trigger> {
+    /// The first label of this timing.
+    pub fn first(&self, timing: Timing) -> Option<&Trigger> {
         match self {
-            Self::Trigger(trigger) => Some(trigger).filter(|one| one.pace == Some(pace)),
-            Self::Join(_, operands) => operands.iter().find_map(|operand| operand.first(pace)),
+            Self::Trigger(trigger) => Some(trigger).filter(|one| one.timing == Some(timing)),
+            Self::Join(_, operands) => operands.iter().find_map(|operand| operand.first(timing)),
         }
     }
 
@@ -124,7 +124,7 @@ impl Reaction {
     /// Whether every move has a timed transition.
     pub fn is_surely_timed(&self) -> bool {
         match self {
-            Self::Trigger(trigger) => trigger.pace == Some(Pace::Timed),
+            Self::Trigger(trigger) => trigger.timing == Some(Timing::Timed),
             Self::Join(Operator::Sync, all) => all.iter().any(Self::is_surely_timed),
             Self::Join(_, any) => any.iter().all(Self::is_surely_timed),
         }
@@ -141,10 +141,10 @@ impl Reaction {
 
     /// A timed and an immediate label that the outermost operator could move together.
     pub fn clash(&self) -> Option<[&Trigger; 2]> {
-        let both = [self.first(Pace::Timed)?, self.first(Pace::Immediate)?];
+        let both = [self.first(Timing::Timed)?, self.first(IMMEDIATE)?];
         let operands = self.operands();
-        let paced = |one: &&Self| one.first(Pace::Timed).or(one.first(Pace::Immediate)).is_some();
-        let alone = operands.iter().filter(paced).count() == 1;
+        let annotated = |one: &&Self| one.first(Timing::Timed).or(one.first(IMMEDIATE)).is_some();
+        let alone = operands.iter().filter(annotated).count() == 1;
         let apart = match self {
             Self::Trigger(_) | Self::Join(Operator::Choice, _) => true,
             Self::Join(Operator::Sync, _) => alone,
@@ -158,7 +158,7 @@ impl Reaction {
     fn has_mixed_variant(&self) -> bool {
         match self {
             Self::Join(Operator::Choose, operands) if operands.len() > 1 => {
-                self.first(Pace::Timed).and(self.first(Pace::Immediate)).is_some()
+                self.first(Timing::Timed).and(self.first(IMMEDIATE)).is_some()
             }
             _ => self.operands().iter().any(Self::has_mixed_variant),
         }

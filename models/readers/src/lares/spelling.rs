@@ -1,7 +1,7 @@
 //! The tokens of LARES, respelled so that the common grammar of expressions can read them.
 
-use mc_models::error::Result;
-use mc_models::syntax::{Dialect, Span, Token, Tokens, lex};
+use mc_models::error::{Errors, Result};
+use mc_models::syntax::{Dialect, Span, Token, Tokens, lex_from};
 
 /// The brackets of a label, told apart from comparisons.
 pub const OPEN: &str = "⟨";
@@ -13,9 +13,9 @@ const DIALECT: Dialect = Dialect {
     lines: false,
 };
 
-pub fn tokens(text: &str) -> Result<Tokens<'_>> {
+pub fn tokens<'a>(text: &'a str, errors: &Errors) -> Result<Tokens<'a>> {
     use Token::{Symbol, Word};
-    let mut written = lex(text, &DIALECT)?;
+    let mut written = lex_from(text, 0, &DIALECT, errors)?;
     mark_labels(&mut written);
     let mut tokens = Tokens::with_capacity(written.len());
     for (at, &(token, span)) in written.iter().enumerate() {

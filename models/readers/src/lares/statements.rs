@@ -2,8 +2,10 @@
 //! 2014, sections 3.3.2 and 3.3.3).
 
 use hashbrown::HashSet;
+use indexmap::IndexMap;
+use mc_models::Number;
 use mc_models::error::{Error, Result};
-use mc_models::network::{Expr, Resolver};
+use mc_models::network::{Expr, Resolver, Scope};
 use mc_models::syntax::Span;
 use mc_models::syntax::ast::{self, Kind, Name};
 
@@ -13,7 +15,6 @@ use super::parameters::Parameters;
 use super::reaction::{Operator, Reaction};
 use super::system::{Guard, Reward, System, qualified};
 use crate::Measure;
-use crate::export::Number;
 
 /// The statements of a module, each with its parameters.
 pub type Unrolled<'a> = [(&'a Statement, Parameters<'a>)];
@@ -22,10 +23,6 @@ pub type Unrolled<'a> = [(&'a Statement, Parameters<'a>)];
 struct Declaration<'a> {
     name: Name,
     statements: Vec<&'a (&'a Statement, Parameters<'a>)>,
-}
-
-pub fn twice(name: &Name) -> Error {
-    Error::at(name.span, format!("`{}` is declared twice", name.text))
 }
 
 /// Fills the interface of `module`, and adds its guards, rewards and measures to `system`.
@@ -43,15 +40,16 @@ pub fn resolve(
             system.rewards.insert(qualified(path, &declaration.name.text), reward);
         }
     }
-    let (mut added, mut measured) = (System::new(&system.source), HashSet::new());
+    let mut measured = HashSet::new();
+    let System { behaviours, guards, scope, rewards, measures, .. } = system;
     for (statement, parameters) in body {
-        let view = View { module, parameters, behaviours: &system.behaviours };
+        let view = View { module, parameters, behaviours };
         let mut measure = |id| match parameters.named(id)? {
             name if measured.insert(name.text.clone()) => Ok(name),
-            name => Err(twice(&name)),
+            name => Err(name.declared_twice("")),
         };
-        let mut output = Output { view, path, system: &mut added };
-        parameters.context.note(match statement {
+        let mut output = Output { view, path, guards, scope, rewards, measures };
+        parameters.context.errors.note(match statement {
             Statement::Guards(condition, reactives) => output.guards(condition, reactives),
             Statement::Probability(id, condition, time) => {
                 measure(id).and_then(|name| output.probability(&name, condition, time.as_ref()))
@@ -62,10 +60,6 @@ pub fn resolve(
             _ => Ok(()),
         })?;
     }
-    system.guards.extend(added.guards);
-    system.labels.extend(added.labels);
-    system.rewards.extend(added.rewards);
-    system.measures.extend(added.measures);
     Ok(())
 }
 
@@ -79,11 +73,11 @@ fn declare<'a>(module: &mut Module, body: &'a Unrolled<'a>) -> Result<Vec<Declar
             Statement::Reward(_, id, _) => (Sort::Reward, id),
             _ => continue,
         };
-        let Some(name) = parameters.context.note(parameters.named(id))? else { continue };
+        let Some(name) = parameters.context.errors.note(parameters.named(id))? else { continue };
         match module.own.names.insert_full((sort, name.text.clone()), Meaning::Pending) {
             (_, None) => declarations.push(Declaration { name, statements: vec![entry] }),
             (index, _) if sort == Sort::Label => declarations[index].statements.push(entry),
-            _ => parameters.context.report(twice(&name))?,
+            _ => parameters.context.errors.report(name.declared_twice(""))?,
         }
     }
     Ok(declarations)
@@ -105,17 +99,14 @@ fn define(module: &mut Module, declarations: &[Declaration<'_>], system: &System
         let awaited = module.awaited.take();
         waiting[next] = true;
         if let Some(&cycle) = awaited.iter().find(|&&other| waiting[other]) {
-            let through =
-                (cycle != next).then(|| format!(", through `{}`", declarations[cycle].name.text));
-            let message = format!(
-                "`{}` is defined in terms of itself{}",
-                name.text,
-                through.unwrap_or_default()
-            );
-            context.report(Error::at(name.span, message))?;
+            let mut message = format!("`{}` is defined in terms of itself", name.text);
+            if cycle != next {
+                message += &format!(", through `{}`", declarations[cycle].name.text);
+            }
+            context.errors.report(Error::at(name.span, message))?;
             module.own.names[next] = Meaning::Broken;
         } else if awaited.is_empty() {
-            module.own.names[next] = context.note(meaning)?.unwrap_or(Meaning::Broken);
+            module.own.names[next] = context.errors.note(meaning)?.unwrap_or(Meaning::Broken);
         } else {
             context.spend(awaited.len(), name.span)?;
             agenda.extend(awaited);
@@ -129,7 +120,9 @@ fn meaning(module: &Module, declaration: &Declaration<'_>, system: &System) -> R
     for (statement, parameters) in &declaration.statements {
         let view = View { module, parameters, behaviours: &system.behaviours };
         match statement {
-            Statement::Condition(_, value) => return view.condition(value).map(Meaning::Condition),
+            Statement::Condition(_, value) => {
+                return Ok(Meaning::Condition(view.condition(value)?, declaration.name.span));
+            }
             Statement::Reward(earned, _, value) => {
                 return Ok(Meaning::Reward(*earned, view.reward(value, Some(*earned))?.1));
             }
@@ -157,7 +150,10 @@ fn structure(parts: impl IntoIterator<Item = (Earned, Expr)>, span: Span) -> Rew
 struct Output<'a> {
     view: View<'a>,
     path: &'a str,
-    system: &'a mut System,
+    guards: &'a mut Vec<Guard>,
+    scope: &'a mut Scope,
+    rewards: &'a mut IndexMap<String, Reward>,
+    measures: &'a mut Vec<Measure>,
 }
 
 impl Output<'_> {
@@ -167,7 +163,7 @@ impl Output<'_> {
             let own = written.condition.as_ref().map(|one| self.view.condition(one)).transpose()?;
             let reaction = self.view.reaction(&written.reactive)?;
             if let Some(label) = self.view.first_label(&written.reactive) {
-                self.system.guards.push(Guard {
+                self.guards.push(Guard {
                     condition: Expr::all([condition.clone()].into_iter().chain(own)),
                     reaction,
                     action: qualified(self.path, &label),
@@ -184,10 +180,11 @@ impl Output<'_> {
         states: &ast::Expr,
         time: Option<&ast::Expr>,
     ) -> Result<()> {
-        let (name, condition) = (qualified(self.path, &name.text), self.view.condition(states)?);
+        let name = Name::new(qualified(self.path, &name.text), name.span);
+        let condition = self.view.condition(states)?;
         let label = self.reference(states).unwrap_or_else(|| {
-            let label = format!("Probability {name}");
-            self.system.labels.insert(label.clone(), condition);
+            let label = format!("Probability {}", name.text);
+            self.scope.set_label(Name::new(&label, name.span), condition);
             label
         });
         let formula =
@@ -195,7 +192,7 @@ impl Output<'_> {
                 Some(time) => format!("P=?[F={} \"{label}\"]", Number(time)),
                 None => format!("S=?[\"{label}\"]"),
             };
-        self.system.measures.push(Measure { name, formula });
+        self.measures.push(Measure::translated(name, formula));
         Ok(())
     }
 
@@ -215,7 +212,7 @@ impl Output<'_> {
         let named = self.reference(&rewards[0]).filter(|_| rewards.len() == 1);
         let reward = named.unwrap_or_else(|| {
             let reward = if taken { format!("RewardMeasure {name}") } else { name.clone() };
-            self.system.rewards.insert(reward.clone(), structure(parts, span));
+            self.rewards.insert(reward.clone(), structure(parts, span));
             reward
         });
         let question = match analysis {
@@ -229,7 +226,7 @@ impl Output<'_> {
             }
         };
         let formula = format!("R{{\"{reward}\"}}=?[{question}]");
-        self.system.measures.push(Measure { name, formula });
+        self.measures.push(Measure::translated(Name::new(name, span), formula));
         Ok(())
     }
 

@@ -6,10 +6,10 @@
 
 use indexmap::IndexMap;
 use mc_models::error::Result;
-use mc_models::network::{Assignment, BinaryOp, Command, Expr, Step};
+use mc_models::network::{Assignment, BinaryOp, Command, Expr, Step, Timing};
 use mc_models::syntax::Span;
 
-use super::ast::Pace;
+use super::ast::IMMEDIATE;
 use super::behaviour::{Behaviour, Transition};
 use super::interface::indicator;
 use super::reaction::{Operator, Reaction, Trigger};
@@ -38,28 +38,28 @@ pub struct Steps<'a> {
 }
 
 impl Steps<'_> {
-    /// The moves of `reaction` by pace: timed where a timed label is on offer, otherwise immediate.
-    pub fn paced(&self, reaction: &Reaction) -> Result<Vec<(Pace, Step)>> {
+    /// The moves of `reaction` by timing: timed where a timed label is on offer, otherwise immediate.
+    pub fn by_timing(&self, reaction: &Reaction) -> Result<Vec<(Timing, Step)>> {
         let mut all = Vec::new();
         if reaction.triggers().is_empty() {
             return Ok(all);
         }
         if let Reaction::Join(Operator::Choice, choices) = reaction {
             for choice in choices {
-                all.extend(self.paced(choice)?);
+                all.extend(self.by_timing(choice)?);
             }
-        } else if reaction.first(Pace::Timed).is_none() {
-            all.push((Pace::Immediate, self.satisfied(reaction)?));
+        } else if reaction.first(Timing::Timed).is_none() {
+            all.push((IMMEDIATE, self.satisfied(reaction)?));
         } else if reaction.is_surely_timed() {
-            all.push((Pace::Timed, self.satisfied(reaction)?));
+            all.push((Timing::Timed, self.satisfied(reaction)?));
         } else {
             for variant in reaction.variants()? {
                 let timed =
-                    variant.triggers().into_iter().filter(|one| one.pace == Some(Pace::Timed));
+                    variant.triggers().into_iter().filter(|one| one.timing == Some(Timing::Timed));
                 let timed = Expr::any(timed.map(|trigger| self.on_offer(trigger)));
                 let step = self.satisfied(&variant)?;
-                all.push((Pace::Timed, when(timed.clone(), step.clone())));
-                all.push((Pace::Immediate, when(!timed, step)));
+                all.push((Timing::Timed, when(timed.clone(), step.clone())));
+                all.push((IMMEDIATE, when(!timed, step)));
             }
         }
         Ok(all)

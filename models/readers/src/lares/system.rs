@@ -1,43 +1,27 @@
 //! A model whose parameters, conditions and forwards are resolved: the thesis's LARES-BASE. Both
 //! semantics start from it.
 
-use std::sync::Arc;
-
 use indexmap::IndexMap;
-use mc_models::network::{Expr, Value};
-use mc_models::syntax::{Source, Span};
+use mc_models::network::{Expr, Scope, Value};
+use mc_models::syntax::Span;
 
 use super::behaviour::Behaviour;
 use super::reaction::Reaction;
 use crate::Measure;
 
 /// An instantiated LARES model.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct System {
-    pub(super) source: Arc<Source>,
     /// The instance tree in preorder, so the system comes first.
-    pub(super) instances: Vec<Instance>,
-    pub(super) behaviours: Vec<Behaviour>,
+    pub instances: Vec<Instance>,
+    pub behaviours: Vec<Behaviour>,
     /// The initial state of each behaviour.
-    pub(super) start: Vec<usize>,
-    pub(super) guards: Vec<Guard>,
-    /// Conditions and states by their paths.
-    pub(super) labels: IndexMap<String, Expr>,
-    pub(super) rewards: IndexMap<String, Reward>,
-    pub(super) measures: Vec<Measure>,
-}
-
-impl System {
-    pub(super) fn new(source: &Arc<Source>) -> Self {
-        let (instances, behaviours, start, guards, labels, rewards, measures) = Default::default();
-        let source = Arc::clone(source);
-        Self { source, instances, behaviours, start, guards, labels, rewards, measures }
-    }
-
-    /// The names that `--const` can set.
-    pub fn parameters(&self) -> impl Iterator<Item = &str> {
-        self.instances[0].parameters.iter().map(|(name, _)| name.as_str())
-    }
+    pub start: Vec<usize>,
+    pub guards: Vec<Guard>,
+    /// The system's parameters, and the conditions and states as labels with their paths.
+    pub scope: Scope,
+    pub rewards: IndexMap<String, Reward>,
+    pub measures: Vec<Measure>,
 }
 
 /// A node of the instance tree.

@@ -8,9 +8,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use mc_models::budget::Budget;
 use mc_models::error::{Cause, Error, Result};
-use mc_models::network::{BinaryOp, Expr, Node, VarId};
+use mc_models::network::{BinaryOp, Expr, Node, Timing, VarId};
 
-use super::ast::Pace;
+use super::ast::IMMEDIATE;
 use super::behaviour::Behaviour;
 use super::reaction::{Operator, Reaction, Trigger};
 use super::system::Guard;
@@ -34,11 +34,11 @@ impl Term {
         own.filter(|(_, offered)| **offered).map(|(&(_, label), _)| label)
     }
 
-    pub fn pace(&self, behaviours: &[Behaviour]) -> Pace {
+    pub fn timing(&self, behaviours: &[Behaviour]) -> Timing {
         let moving = self.literals.iter().filter(|(_, offered)| **offered);
-        let mut paces =
-            moving.filter_map(|(&(behaviour, label), _)| behaviours[behaviour].labels[label].pace);
-        paces.next().unwrap_or(Pace::Immediate)
+        let mut timings = moving
+            .filter_map(|(&(behaviour, label), _)| behaviours[behaviour].labels[label].timing);
+        timings.next().unwrap_or(IMMEDIATE)
     }
 
     fn states_of(&self, behaviour: &Behaviour) -> Vec<usize> {

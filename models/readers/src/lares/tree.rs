@@ -9,21 +9,19 @@ pub fn draw_tree(system: &System) -> String {
     for (node, instance) in system.instances.iter().enumerate() {
         let values = instance.parameters.iter().map(|(name, value)| format!("{name}={value}"));
         let mut title = instance.name.clone();
-        title.extend(
-            (instance.name != instance.definition).then(|| format!(": {}", instance.definition)),
-        );
-        title
-            .extend((values.len() > 0).then(|| format!("({})", Vec::from_iter(values).join(", "))));
-        lines.push(match instance.behaviour {
-            None => format!("  {node} [label={}];", quote(&[title])),
-            Some(behaviour) => {
-                let start = &system.behaviours[behaviour].states[system.start[behaviour]];
-                format!(
-                    "  {node} [label={}, shape=ellipse];",
-                    quote(&[title, format!("initially {start}")])
-                )
-            }
-        });
+        if instance.name != instance.definition {
+            title += &format!(": {}", instance.definition);
+        }
+        if values.len() > 0 {
+            title += &format!("({})", Vec::from_iter(values).join(", "));
+        }
+        let (mut label, mut shape) = (vec![title], "");
+        if let Some(behaviour) = instance.behaviour {
+            let start = &system.behaviours[behaviour].states[system.start[behaviour]];
+            label.push(format!("initially {start}"));
+            shape = ", shape=ellipse";
+        }
+        lines.push(format!("  {node} [label={}{shape}];", quote(&label)));
         for &child in &instance.children {
             let style = if system.instances[child].inherited { " [style=dashed]" } else { "" };
             lines.push(format!("  {node} -> {child}{style};"));

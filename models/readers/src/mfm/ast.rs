@@ -65,16 +65,23 @@ pub struct Chart {
 pub struct Edge {
     pub sources: Vec<Name>,
     pub target: Name,
-    pub pace: Pace,
+    pub firing: Firing,
     pub action: Option<Name>,
     pub guards: Vec<Expr>,
     pub updates: Vec<(Name, Expr)>,
     pub span: Span,
 }
 
+impl Edge {
+    /// Whether it leaves a decision.
+    pub fn is_branch(&self) -> bool {
+        matches!(self.firing, Firing::Probability(_) | Firing::Otherwise)
+    }
+}
+
 /// When an edge is taken.
 #[derive(Clone)]
-pub enum Pace {
+pub enum Firing {
     Rate(Expr),
     /// At once, with a weight and perhaps a priority.
     Weight(Expr, Option<Expr>),

@@ -7,22 +7,23 @@ use std::ops::Range;
 
 use indexmap::{IndexMap, IndexSet};
 use mc_models::budget::Budget;
-use mc_models::error::{Cause, Error, Result};
-use mc_models::network::BinaryOp::{self, *};
+use mc_models::error::{Error, Errors, Result};
+use mc_models::network::BinaryOp::*;
 use mc_models::network::{
     Activity, Assignment, Command, Domain, Expr, Function, Network, Node, Resolver, Step, Timing,
     Type, VarId,
 };
 use mc_models::syntax::ast::Name;
 
-use super::ast::{Chart, Edge, Pace};
-use crate::{Reading, gspn};
+use super::ast::{Chart, Edge, Firing};
+use crate::Reading;
+use crate::gspn::{self, binary};
 
 /// How far from 1 the probabilities of a decision may add up.
 const TOLERANCE: f64 = 1e-9;
 /// The ways through decisions that one edge may have, and the decisions on one way.
-const MOST_WAYS: usize = 10_000;
-const MOST_DECISIONS: usize = 100;
+const MAX_WAYS: usize = 10_000;
+const MAX_DECISIONS: usize = 100;
 
 struct Lowering<'a> {
     network: &'a Network,
@@ -42,27 +43,32 @@ pub fn lower(
     name: &Name,
     mut network: Network,
     reading: &Reading,
+    errors: &Errors,
 ) -> Result<Network> {
     let (states, simple) = States::new(&chart.states, name)?;
-    let initial =
-        chart.initial.as_ref().map_or(Ok(0), |name| states.find(name).map(|all| all.start))?;
+    let initial = chart.initial.as_ref().map(|name| errors.note(states.find(name))).transpose()?;
+    let initial = initial.flatten().map_or(0, |all| all.start);
     let active = network.add_variable("", Domain::Named(simple), initial as i32);
     for (name, covered) in &states.0 {
         network.scope.labels.insert(name.clone(), is_among(active, covered));
     }
-    chart.common.define_state(&reading.constants, &mut network)?;
-    chart.common.define_formulas(&mut network)?;
-    gspn::define_labels(&chart.common.labels, &mut network.scope)?;
+    for Name { text, span } in chart.states.iter().rev() {
+        network.scope.label_places.extend(enclosing(text).map(|name| (name.to_owned(), *span)));
+    }
+    chart.common.define_state(&reading.constants, &mut network, errors)?;
+    chart.common.define_formulas(&mut network, errors)?;
 
     let decisions = decisions(chart, &states)?;
     let lowering =
         Lowering { network: &network, budget: &reading.budget, active, states: &states, decisions };
-    let is_branch = |edge: &&Edge| matches!(edge.pace, Pace::Probability(_) | Pace::Otherwise);
-    let mut actions = IndexSet::new();
-    let activity = |edge| lowering.activity(edge, &mut actions);
-    let activities = chart.edges.iter().filter(|edge| !is_branch(edge)).map(activity);
-    network.activities = activities.collect::<Result<_>>()?;
-    network.rewards = gspn::rewards(&chart.common.earnings, "action", &actions, &network.scope)?;
+    let (mut actions, mut activities) = (IndexSet::new(), Vec::new());
+    for edge in chart.edges.iter().filter(|edge| !edge.is_branch()) {
+        let action = edge.action.as_ref().map(|name| actions.insert_full(&*name.text).0 as u32);
+        activities.extend(errors.note(lowering.activity(edge, action))?);
+    }
+    network.activities = activities;
+    network.rewards =
+        gspn::rewards(&chart.common.earnings, "action", &actions, &network.scope, errors)?;
     for rule in network.rewards.iter_mut().flat_map(|rules| &mut rules.impulses) {
         let earns =
             |one: &Activity| one.action.is_some_and(|a| rule.activities.contains(&(a as usize)));
@@ -78,7 +84,7 @@ impl States {
     fn new(declared: &[Name], chart: &Name) -> Result<(Self, Vec<String>)> {
         let mut seen = IndexSet::new();
         if let Some(name) = declared.iter().find(|name| !seen.insert(name.text.as_str())) {
-            return Err(Error::at(name.span, format!("`{}` is declared twice", name.text)));
+            return Err(name.declared_twice(""));
         }
         if declared.is_empty() {
             return Err(Error::at(chart.span, format!("`{}` declares no `state`", chart.text)));
@@ -124,15 +130,14 @@ fn is_among(active: VarId, states: &Range<i64>) -> Expr {
 /// The branches of each decision.
 fn decisions<'a>(chart: &'a Chart, states: &States) -> Result<IndexMap<&'a str, Vec<&'a Edge>>> {
     let mut decisions = IndexMap::new();
-    for Name { text, span } in &chart.decisions {
+    for name @ Name { text, .. } in &chart.decisions {
         if states.0.contains_key(text) || decisions.insert(text.as_str(), Vec::new()).is_some() {
-            return Err(Error::at(*span, format!("`{text}` is declared twice")));
+            return Err(name.declared_twice(""));
         }
     }
     for edge in &chart.edges {
-        let is_branch = matches!(edge.pace, Pace::Probability(_) | Pace::Otherwise);
         for source in &edge.sources {
-            let objection = match (decisions.get_mut(source.text.as_str()), is_branch) {
+            let objection = match (decisions.get_mut(source.text.as_str()), edge.is_branch()) {
                 (None, false) => continue,
                 (None, true) => "only the branches of a `decision` have probabilities",
                 (Some(_), false) => "a branch of a decision needs a `probability` or `otherwise`",
@@ -154,17 +159,16 @@ fn decisions<'a>(chart: &'a Chart, states: &States) -> Result<IndexMap<&'a str, 
 }
 
 impl Lowering<'_> {
-    fn activity<'e>(&self, edge: &'e Edge, actions: &mut IndexSet<&'e str>) -> Result<Activity> {
+    fn activity(&self, edge: &Edge, action: Option<u32>) -> Result<Activity> {
         let scope = &self.network.scope;
-        let (timing, weight) = match &edge.pace {
-            Pace::Rate(rate) => (Timing::Timed, rate),
-            Pace::Weight(weight, priority) => {
-                let priority =
-                    priority.as_ref().map(|value| gspn::count(scope, value, "a priority"));
-                let priority = priority.transpose()?.map_or(1, i32::unsigned_abs);
-                (Timing::Immediate { priority }, weight)
+        let (timing, weight) = match &edge.firing {
+            Firing::Rate(rate) => (Timing::Timed, rate),
+            Firing::Weight(weight, priority) => {
+                (gspn::immediate(scope, priority.as_ref())?, weight)
             }
-            Pace::Probability(_) | Pace::Otherwise => unreachable!("branches are no activities"),
+            Firing::Probability(_) | Firing::Otherwise => {
+                unreachable!("branches are no activities")
+            }
         };
         let source = |name| Ok(is_among(self.active, self.states.find(name)?));
         let mut guards =
@@ -173,14 +177,9 @@ impl Lowering<'_> {
             guards.push(scope.condition(guard)?);
         }
         let (guard, weight) = (Expr::all(guards), scope.number(weight)?);
+        let command = Command { guard, weight, updates: Vec::new(), span: edge.span };
         let mut ways = Vec::new();
-        self.follow(
-            edge,
-            Command { guard, weight, updates: Vec::new(), span: edge.span },
-            0,
-            &mut ways,
-        )?;
-        let action = edge.action.as_ref().map(|name| actions.insert_full(&name.text).0 as u32);
+        self.follow(edge, command, 0, &mut ways)?;
         let name = edge.action.as_ref().map_or(self.network.source.slice(edge.span), |a| &a.text);
         let step = if ways.len() == 1 { ways.remove(0) } else { Step::Choice(ways) };
         Ok(Activity { name: name.to_owned(), action, timing, step })
@@ -205,25 +204,19 @@ impl Lowering<'_> {
         if depth >= self.decisions.len() {
             return Err(Error::at(edge.span, "these decisions form a cycle; put a state on it"));
         }
-        let too_large = |update: &Assignment| update.value.size() as usize > MOST_WAYS;
-        if ways.len() >= MOST_WAYS
-            || depth >= MOST_DECISIONS
-            || command.updates.iter().any(too_large)
+        let too_large = |update: &Assignment| update.value.size() as usize > MAX_WAYS;
+        if ways.len() >= MAX_WAYS || depth >= MAX_DECISIONS || command.updates.iter().any(too_large)
         {
             let message = format!(
-                "an edge leads through more than {MOST_DECISIONS} decisions, or to more than \
-                 {MOST_WAYS} branches or operators, the limit"
+                "an edge leads through more than {MAX_DECISIONS} decisions, or to more than \
+                 {MAX_WAYS} branches or operators"
             );
-            return Err(Error::new(Cause::Size, message).or_at(edge.span));
+            return Err(Error::limit(edge.span, message));
         }
         for (branch, share) in branches.iter().zip(self.shares(&edge.target, branches)?) {
             let weight = binary(Multiply, &command.weight, &after(&share, &command.updates));
-            self.follow(
-                branch,
-                Command { weight, span: branch.span, ..command.clone() },
-                depth + 1,
-                ways,
-            )?;
+            let command = Command { weight, span: branch.span, ..command.clone() };
+            self.follow(branch, command, depth + 1, ways)?;
         }
         Ok(())
     }
@@ -240,10 +233,8 @@ impl Lowering<'_> {
             if own.iter().any(|update| update.variable == variable) {
                 return Err(objection("is assigned twice"));
             }
-            own.push(Assignment {
-                variable,
-                value: after(&self.network.scope.number(value)?, earlier),
-            });
+            let value = after(&self.network.scope.number(value)?, earlier);
+            own.push(Assignment { variable, value });
         }
         earlier.retain(|update| own.iter().all(|later| later.variable != update.variable));
         earlier.extend(own);
@@ -253,8 +244,8 @@ impl Lowering<'_> {
     /// The probabilities of `branches`. Where they depend on the state and do not add up to 1, they
     /// are not numbers, which the explorers refuse.
     fn shares(&self, decision: &Name, branches: &[&Edge]) -> Result<Vec<Expr>> {
-        let given = |branch: &&Edge| match &branch.pace {
-            Pace::Probability(value) => self.network.scope.number(value).map(Some),
+        let given = |branch: &&Edge| match &branch.firing {
+            Firing::Probability(value) => self.network.scope.number(value).map(Some),
             _ => Ok(None),
         };
         let given: Vec<Option<Expr>> = branches.iter().map(given).collect::<Result<_>>()?;
@@ -290,8 +281,4 @@ fn after(expr: &Expr, updates: &[Assignment]) -> Expr {
     expr.substitute(&|id| {
         updates.iter().find(|one| one.variable == id).map(|one| one.value.clone())
     })
-}
-
-fn binary(op: BinaryOp, left: &Expr, right: &Expr) -> Expr {
-    Expr::binary(op, left.clone(), right.clone())
 }

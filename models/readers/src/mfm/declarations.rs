@@ -1,22 +1,30 @@
 //! Constants, variables and formulas, as a file and a chart declare them.
 
-use mc_models::error::{Error, Result};
+use mc_models::error::{Error, Errors, Result};
 use mc_models::network::{Constants, Domain, Network, Resolver};
 use mc_models::syntax::ast::Expr;
 
 use super::ast::{Declarations, Variable};
-use crate::definitions::{Definition, define_all};
+use crate::definitions::{Definition, define_all, define_labels};
 
 impl Declarations {
     /// Adds the constants and the variables.
-    pub fn define_state(&self, given: &Constants, network: &mut Network) -> Result<()> {
-        define_all(&self.those(true), given, &mut network.scope)?;
-        self.variables.iter().try_for_each(|variable| variable.add_to(network))
+    pub fn define_state(
+        &self,
+        given: &Constants,
+        network: &mut Network,
+        errors: &Errors,
+    ) -> Result<()> {
+        errors.note(define_all(&self.those(true), given, &mut network.scope))?;
+        errors.each(&self.variables, |variable| {
+            variable.add_to(network).inspect_err(|error| network.scope.fail(&variable.name, error))
+        })
     }
 
-    /// Adds the formulas, once all that they may mention is in scope.
-    pub fn define_formulas(&self, network: &mut Network) -> Result<()> {
-        define_all(&self.those(false), &Constants::new(), &mut network.scope)
+    /// Adds the formulas and the labels, once all that they may mention is in scope.
+    pub fn define_formulas(&self, network: &mut Network, errors: &Errors) -> Result<()> {
+        errors.note(define_all(&self.those(false), &Constants::new(), &mut network.scope))?;
+        errors.note(define_labels(&self.labels, &mut network.scope)).map(drop)
     }
 
     fn those(&self, constants: bool) -> Vec<Definition> {

@@ -3,19 +3,16 @@
 //! Each instance is first lowered by its own formalism, to a network that starts with the shared
 //! variables. That network then moves into the model's, with its other variables renumbered.
 
-use std::sync::Arc;
-
-use mc_models::error::{Error, Result};
+use mc_models::error::{Error, Errors, Result};
 use mc_models::network::{
-    Domain, Expr, ImpulseRule, Network, Node, RateRule, Resolver, RewardRules, Start, Timing,
-    Value, VarId,
+    Expr, ImpulseRule, Network, Node, RateRule, Resolver, RewardRules, Start, Timing, Value, VarId,
 };
-use mc_models::syntax::ast::{self, Kind, Name};
+use mc_models::syntax::ast::Name;
 
 use super::ast::{Body, Instance, Submodel};
 use super::chart;
 use super::offers::{Offer, Offers};
-use crate::gspn::ast::{Net, Place};
+use crate::definitions::check_arity;
 use crate::{Reading, gspn, spa};
 
 /// The network of one instance. `shared` has the model's constants and shared variables alone.
@@ -25,20 +22,17 @@ pub fn lower(
     name: &str,
     shared: &Network,
     reading: &Reading,
+    errors: &Errors,
 ) -> Result<Network> {
-    let (wanted, given) = (submodel.parameters.len(), instance.arguments.len());
-    if wanted != given {
-        let (submodel, plural) = (&instance.submodel, if wanted == 1 { "" } else { "s" });
-        let message = format!("`{}` has {wanted} parameter{plural}, not {given}", submodel.text);
-        return Err(Error::at(submodel.span, message));
-    }
+    let Name { text, span } = &instance.submodel;
+    check_arity(text, *span, submodel.parameters.len(), instance.arguments.len())?;
     let mut network = shared.clone();
     for (parameter, argument) in submodel.parameters.iter().zip(&instance.arguments) {
         let meaning = shared.scope.resolve(argument)?;
         if !matches!(meaning.node(), Node::Constant(_) | Node::Variable(_)) {
             return Err(Error::at(argument.span, "an argument is a constant or a shared variable"));
         }
-        network.scope.names.insert(parameter.text.clone(), meaning);
+        network.scope.set(parameter.clone(), meaning);
     }
     let own = |(key, value): (&String, &Value)| {
         Some((key.strip_prefix(name)?.strip_prefix('.')?.to_owned(), *value))
@@ -46,13 +40,10 @@ pub fn lower(
     let constants = reading.constants.iter().filter_map(own).collect();
     let reading = &Reading { constants, ..reading.clone() };
     match &submodel.body {
-        Body::Chart(body) => chart::lower(body, &submodel.name, network, reading),
-        Body::Net(net) => {
-            let net = with_shared_places(net, &network)?;
-            gspn::lower(&net, &Arc::clone(&network.source), network.scope, reading)
-        }
+        Body::Chart(body) => chart::lower(body, &submodel.name, network, reading, errors),
+        Body::Net(net) => gspn::lower(net, network, reading, errors),
         Body::Algebra(specification) => {
-            let mut network = spa::lower(specification, network, reading)?;
+            let mut network = spa::lower(specification, network, reading, errors)?;
             // The algebra has no priorities, and the other formalisms start at 1.
             for activity in network.activities.iter_mut().filter(|a| a.timing != Timing::Timed) {
                 activity.timing = Timing::Immediate { priority: 1 };
@@ -60,39 +51,6 @@ pub fn lower(
             Ok(network)
         }
     }
-}
-
-/// `net` with a place for each shared variable, under a name that no text can spell, and with its
-/// arcs led there. Two names of one variable are then one place.
-fn with_shared_places(net: &Net, shared: &Network) -> Result<Net> {
-    let hidden = |id: VarId| format!("\n{id}");
-    let variable = |name: &Name| match shared.scope.names.get(&name.text)?.node() {
-        Node::Variable(id) => Some(*id),
-        _ => None,
-    };
-    let (joined, own): (Vec<_>, Vec<_>) =
-        net.places.iter().cloned().partition(|place| variable(&place.name).is_some());
-    if let Some(place) = joined.iter().find(|p| p.tokens.is_some() || p.capacity.is_some()) {
-        let message =
-            format!("`{}` is shared, so its `var` gives its tokens and capacity", place.name.text);
-        return Err(Error::at(place.name.span, message));
-    }
-    let places = (0..).zip(&shared.variables).map(|(id, variable)| {
-        let name = Name { text: hidden(id), span: Default::default() };
-        let literal = |n: i32| ast::Expr::new(Kind::Literal(Value::Int(n.into())), name.span);
-        let capacity = match variable.domain {
-            Domain::Range(_, high) => Some(literal(high.max(0))),
-            _ => None,
-        };
-        Place { name, tokens: None, capacity }
-    });
-    let mut net = Net { places: places.chain(own).collect(), ..net.clone() };
-    for arc in net.transitions.iter_mut().flat_map(|transition| &mut transition.arcs) {
-        if let Some(id) = variable(&arc.place) {
-            arc.place.text = hidden(id);
-        }
-    }
-    Ok(net)
 }
 
 /// Moves `part`, the instance `name`, into `whole`, and returns what it offers. Its
@@ -112,9 +70,12 @@ pub fn absorb(whole: &mut Network, mut part: Network, name: &str, shared: &Netwo
         let alias = matches!(meaning.node(), Node::Variable(id) if (*id as usize) < count);
         !alias && shared.scope.names.get(*key) != Some(meaning)
     };
-    let rename = |(key, meaning): (&String, &Expr)| (dotted(key), moved(meaning));
-    whole.scope.names.extend(part.scope.names.iter().filter(is_own).map(rename));
-    whole.scope.labels.extend(part.scope.labels.iter().map(rename));
+    for (key, meaning) in part.scope.names.iter().filter(is_own) {
+        whole.scope.set(Name::new(dotted(key), part.scope.places[key]), moved(meaning));
+    }
+    for (key, meaning) in &part.scope.labels {
+        whole.scope.set_label(Name::new(dotted(key), part.scope.label_places[key]), moved(meaning));
+    }
 
     let mut earned = vec![Vec::new(); part.activities.len()];
     for rules in &part.rewards {

@@ -13,14 +13,14 @@ mod tests;
 
 use std::sync::Arc;
 
-use mc_models::error::Result;
+use mc_models::error::{Errors, Result};
 use mc_models::syntax::Source;
 
-use super::{Form, Model, Reading};
+use super::{Model, Reading};
 
 /// Reads a model.
 pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
-    let file = parse::parse(source, &reading.budget)?;
-    let network = system::lower(&file, source, reading)?;
-    Ok(Model { form: Form::Network(Box::new(network)), measures: file.measures })
+    let file = Errors::gather(|errors| parse::parse(source, &reading.budget, errors))?;
+    let network = Errors::gather(|errors| system::lower(&file, source, reading, errors))?;
+    Ok(Model::of_network(network, file.measures, Vec::new()))
 }

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
-use mc_models::error::{Cause, Error, Result};
+use mc_models::budget::Budget;
+use mc_models::error::{Error, Errors, Result};
 use mc_models::network::{Network, RewardRules, Scope};
 use mc_models::syntax::Source;
 use mc_models::syntax::ast::Name;
@@ -14,25 +15,30 @@ use super::offers::Offers;
 use crate::{Reading, gspn};
 
 /// The instances that a system may have.
-const MOST_INSTANCES: usize = 10_000;
+const MAX_INSTANCES: usize = 10_000;
 
 /// The instances that one term makes, each with its name and its offers.
 type Replicas = Vec<(String, Offers)>;
 
-pub fn lower(file: &File, source: &Arc<Source>, reading: &Reading) -> Result<Network> {
+pub fn lower(
+    file: &File,
+    source: &Arc<Source>,
+    reading: &Reading,
+    errors: &Errors,
+) -> Result<Network> {
     let system = file.system.as_ref().ok_or_else(|| {
         Error::input(format!("{} has no line `system ...` that composes submodels", source.name()))
     })?;
     let mut network = Network::new(source);
-    file.common.define_state(&reading.constants, &mut network)?;
+    file.common.define_state(&reading.constants, &mut network, errors)?;
     // Reward bounds refer to the first structure, which should be the file's own.
     file.common.earnings.iter().for_each(|earning| _ = structure(&mut network, &earning.structure));
-    let mut instances = instantiate(file, system, &mut network, reading)?;
-    file.common.define_formulas(&mut network)?;
-    gspn::define_labels(&file.common.labels, &mut network.scope)?;
-    add_rewards(file, &mut instances, &mut network)?;
+    let mut instances =
+        Errors::gather(|own| instantiate(file, system, &mut network, reading, own))?;
+    file.common.define_formulas(&mut network, errors)?;
+    add_rewards(file, &mut instances, &mut network, errors)?;
     compose(system, &mut instances.into_iter(), &network.scope)?.settle(&mut network);
-    file.performance.iter().try_for_each(|variable| add_performance(variable, &mut network))?;
+    errors.each(&file.performance, |variable| add_performance(variable, &mut network))?;
     Ok(network)
 }
 
@@ -42,13 +48,15 @@ fn instantiate(
     system: &Term,
     network: &mut Network,
     reading: &Reading,
+    errors: &Errors,
 ) -> Result<Vec<Replicas>> {
-    let submodels = submodels(file, reading)?;
+    let submodels = submodels(file, &reading.budget)?;
     let shared = Network { rewards: Vec::new(), ..network.clone() };
     let mut terms = Vec::new();
     leaves(system, &mut terms);
     let names = names(&terms, &shared.scope)?;
-    let replicas = |(term, names): (&Instance, Vec<String>)| {
+    let mut all = Vec::new();
+    errors.each(terms.into_iter().zip(names), |(term, names)| {
         let Name { text, span } = &term.submodel;
         let known = submodels.keys().copied();
         let submodel = submodels
@@ -56,35 +64,35 @@ fn instantiate(
             .ok_or_else(|| Error::unknown(*span, "submodel", text, known))?;
         let replica = |name: String| {
             reading.budget.check()?;
-            let part = instance::lower(submodel, term, &name, &shared, reading)?;
+            let part = Errors::gather(|own| {
+                instance::lower(submodel, term, &name, &shared, reading, own)
+            })?;
             let offers = instance::absorb(network, part, &name, &shared);
             Ok((name, offers))
         };
-        names.into_iter().map(replica).collect()
-    };
-    terms.into_iter().zip(names).map(replicas).collect()
+        all.push(names.into_iter().map(replica).collect::<Result<_>>()?);
+        Ok(())
+    })?;
+    Ok(all)
 }
 
-fn submodels<'a>(file: &'a File, reading: &Reading) -> Result<IndexMap<&'a str, &'a Submodel>> {
-    let twice = |name: &Name| Error::at(name.span, format!("`{}` is declared twice", name.text));
+fn submodels<'a>(file: &'a File, budget: &Budget) -> Result<IndexMap<&'a str, &'a Submodel>> {
     let mut submodels = IndexMap::new();
     for submodel in &file.submodels {
         let (name, mut parameters) = (submodel.name.text.as_str(), IndexSet::new());
         if submodels.insert(name, submodel).is_some() {
-            return Err(twice(&submodel.name));
+            return Err(submodel.name.declared_twice(""));
         }
         if let Some(parameter) = submodel.parameters.iter().find(|p| !parameters.insert(&p.text)) {
-            return Err(twice(parameter));
+            return Err(parameter.declared_twice(""));
         }
         let has_measures = match &submodel.body {
             Body::Net(net) => !net.measures.is_empty(),
-            Body::Algebra(specification) => !specification.measures().is_empty(),
+            Body::Algebra(specification) => !specification.measures.is_empty(),
             Body::Chart(_) => false,
         };
         if has_measures {
-            reading
-                .budget
-                .warn(format!("the measures inside `{name}` are ignored; declare them outside"));
+            budget.warn(format!("the measures inside `{name}` are ignored; declare them outside"));
         }
     }
     Ok(submodels)
@@ -109,9 +117,9 @@ fn names(terms: &[&Instance], scope: &Scope) -> Result<Vec<Vec<String>>> {
             term.count.as_ref().map(|count| gspn::count(scope, count, "a number of instances"));
         let count = count.transpose()?.map_or(1, |count| count as usize);
         all += count;
-        if all > MOST_INSTANCES {
-            let message = format!("there are more than {MOST_INSTANCES} instances, the limit");
-            return Err(Error::new(Cause::Size, message).or_at(*span));
+        if all > MAX_INSTANCES {
+            let message = format!("there are more than {MAX_INSTANCES} instances");
+            return Err(Error::limit(*span, message));
         }
         let total = totals.entry(text).or_default();
         numbers.push((text.as_str(), term.count.is_some(), *total + 1..=*total + count));
@@ -125,7 +133,12 @@ fn names(terms: &[&Instance], scope: &Scope) -> Result<Vec<Vec<String>>> {
 }
 
 /// Adds the file's rewards. An impulse is earned by an action, or by `instance.action`.
-fn add_rewards(file: &File, instances: &mut [Replicas], network: &mut Network) -> Result<()> {
+fn add_rewards(
+    file: &File,
+    instances: &mut [Replicas],
+    network: &mut Network,
+    errors: &Errors,
+) -> Result<()> {
     let mut earners = IndexMap::<String, Vec<(usize, String)>>::new();
     for (index, (name, offers)) in instances.iter().flatten().enumerate() {
         for action in offers.actions() {
@@ -136,7 +149,7 @@ fn add_rewards(file: &File, instances: &mut [Replicas], network: &mut Network) -
     }
     let mut instances: Vec<_> = instances.iter_mut().flatten().collect();
     let keys = earners.keys().map(String::as_str).collect();
-    for rules in gspn::rewards(&file.common.earnings, "action", &keys, &network.scope)? {
+    for rules in gspn::rewards(&file.common.earnings, "action", &keys, &network.scope, errors)? {
         let (index, structure) = structure(network, &rules.name);
         structure.rates.extend(rules.rates);
         for mut rule in rules.impulses {
@@ -171,7 +184,7 @@ fn compose(
 fn add_performance(Performance { name, terms }: &Performance, network: &mut Network) -> Result<()> {
     let find = |name: &Name| network.rewards.iter().find(|rules| rules.name == name.text);
     if find(name).is_some() {
-        return Err(Error::at(name.span, format!("`{}` is declared twice", name.text)));
+        return Err(name.declared_twice(""));
     }
     let mut sum = RewardRules { name: name.text.clone(), ..RewardRules::default() };
     for term in terms {

@@ -26,18 +26,18 @@ use std::sync::Arc;
 
 use compile::Compiler;
 use mc_models::chain::ioimc;
-use mc_models::error::Result;
+use mc_models::error::{Errors, Result};
 use mc_models::network::Scope;
 use mc_models::syntax::Source;
 use system::System;
 
 use super::definitions::define_all;
-use super::{Form, Model, Reading};
+use super::{Model, Reading};
 
 /// Reads a model.
 pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
     let Reading { constants: given, needs, budget, .. } = reading;
-    let specification = parse::parse(source.text())?;
+    let specification = Errors::gather(|errors| parse::parse(source.text(), errors))?;
     let mut constants = Scope::default();
     define_all(&specification.constants, given, &mut constants)?;
     let mut system = System::new(Compiler::new(constants.clone(), budget), given);
@@ -63,5 +63,5 @@ pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
     let mut observe = |packed: &[u64]| system.observe(&observers, &layout, packed);
     let chain =
         ioimc::close(explored, wiring, &mut observe, needs, reading.resolve_uniformly, budget)?;
-    Ok(Model { form: Form::Chain(Box::new(chain)), measures: specification.measures })
+    Ok(Model::of_chain(chain, specification.measures, Vec::new()))
 }

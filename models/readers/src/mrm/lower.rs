@@ -2,23 +2,26 @@
 
 use indexmap::{IndexMap, IndexSet};
 use mc_models::chain::{Initial, Labelling, Mrm, StateId, StateNames, Transition};
-use mc_models::error::{Error, Result};
+use mc_models::error::{Error, Errors, Result};
 use mc_models::network::{Domain, Resolver, Scope, Variable};
 use mc_models::syntax::Span;
 use mc_models::syntax::ast::{Expr, Name};
 
 use super::ast::{self, Declaration, Earning, StateClause, Structure, TransitionClause};
-use super::parse::Counts;
 use crate::Reading;
 use crate::definitions::define_all;
 use crate::listing::{ListedReward, Listing, add_at, declare, pack};
 
 /// Initial probabilities may miss 1 by this much, as three times 0.333333 does.
-const ROUNDING: f64 = 1e-5;
+const SUM_TOLERANCE: f64 = 1e-5;
+
+/// Past the first error, a did-you-mean looks at this many states; a million take half a second.
+const MAX_SUGGESTED: usize = 10_000;
 
 /// A chain that takes its declarations, then its states, then its transitions.
 pub struct Chain<'a> {
     reading: &'a Reading,
+    errors: &'a Errors,
     scope: Scope,
     listing: Listing,
     states: IndexSet<String>,
@@ -30,11 +33,24 @@ pub struct Chain<'a> {
 }
 
 impl<'a> Chain<'a> {
-    pub fn new(lines: Vec<Declaration>, counts: &Counts, reading: &'a Reading) -> Result<Self> {
-        let (scope, listing, states, structures, variables, values, starts) = Default::default();
-        let mut chain =
-            Self { reading, scope, listing, states, structures, variables, values, starts };
-        let (mut definitions, mut structures, mut variables) = (vec![], vec![], IndexSet::new());
+    pub fn new(
+        lines: Vec<Declaration>,
+        [states, transitions]: [u64; 2],
+        reading: &'a Reading,
+        errors: &'a Errors,
+    ) -> Result<Self> {
+        let mut chain = Self {
+            reading,
+            errors,
+            scope: Scope::default(),
+            listing: Listing::default(),
+            states: IndexSet::new(),
+            structures: IndexMap::new(),
+            variables: Vec::new(),
+            values: Vec::new(),
+            starts: Vec::new(),
+        };
+        let (mut definitions, mut structures) = (Vec::new(), Vec::new());
         for line in lines {
             match line {
                 Declaration::Definition(definition) => definitions.push(definition),
@@ -44,32 +60,42 @@ impl<'a> Chain<'a> {
                     chain.listing.actions.extend(names.into_iter().map(|name| name.text));
                 }
                 Declaration::Labels(names) => {
-                    chain.listing.labels.extend(names.into_iter().map(|name| (name.text, vec![])));
+                    names.into_iter().for_each(|name| _ = chain.label(name))
                 }
-                Declaration::Variables(more) => {
-                    for (name, is_bool) in more {
-                        if !variables.insert(name.text.clone()) {
-                            return Err(twice("variable", &name));
-                        }
-                        let domain = if is_bool { Domain::Bool } else { Domain::Integer };
-                        chain.variables.push(Variable { name: name.text, domain });
-                    }
-                }
+                Declaration::Variables(more) => errors.each(more, |one| chain.add_variable(one))?,
             }
         }
         declare(&chain.variables, &mut chain.scope);
-        define_all(&definitions, &reading.constants, &mut chain.scope)?;
-        structures.into_iter().try_for_each(|structure| chain.add_structure(structure))?;
-        chain.listing.reserve(counts.states, counts.transitions, &reading.budget)?;
+        errors.note(define_all(&definitions, &reading.constants, &mut chain.scope))?;
+        errors.each(structures, |structure| chain.add_structure(structure))?;
+        chain.listing.reserve(states, transitions, &reading.budget)?;
         Ok(chain)
+    }
+
+    fn add_variable(&mut self, (name, is_bool): (Name, bool)) -> Result<()> {
+        let domain = if is_bool { Domain::Bool } else { Domain::Integer };
+        self.variables.push(Variable { name: name.text.clone(), domain });
+        match self.scope.places.insert(name.text.clone(), name.span) {
+            Some(_) => Err(name.declared_twice("the variable ")),
+            None => Ok(()),
+        }
+    }
+
+    /// The states of a label, which its first mention declares.
+    fn label(&mut self, Name { text, span }: Name) -> &mut Vec<StateId> {
+        self.listing.labels.entry(text).or_insert_with_key(|text| {
+            self.scope.label_places.insert(text.clone(), span);
+            Vec::new()
+        })
     }
 
     fn add_structure(&mut self, Structure { name, initially, averaged }: Structure) -> Result<()> {
         let index = self.listing.rewards.len();
         if !name.text.is_empty() && self.structures.insert(name.text.clone(), index).is_some() {
-            return Err(twice("reward structure", &name));
+            return Err(name.declared_twice("the reward structure "));
         }
-        let initial = initially.map_or(Ok(0.0), |value| self.finite(&value, "an impulse"))?;
+        let initial = initially.map_or(Ok(0.0), |value| self.finite(&value, "an impulse"));
+        let initial = self.errors.note(initial)?.unwrap_or(0.0);
         let reward = ListedReward { name: name.text, initial, averaged, ..Default::default() };
         self.listing.rewards.push(reward);
         Ok(())
@@ -78,8 +104,9 @@ impl<'a> Chain<'a> {
     pub fn add_state(&mut self, ast::State { name, clauses }: ast::State) -> Result<()> {
         let (state, is_new) = self.states.insert_full(name.text.clone());
         if !is_new {
-            return Err(twice("state", &name));
+            return Err(name.declared_twice("the state "));
         }
+        let earlier = self.values.len();
         for clause in clauses {
             match clause {
                 StateClause::Reward(earning) => {
@@ -88,13 +115,13 @@ impl<'a> Chain<'a> {
                 }
                 StateClause::Labels(labels) => {
                     for label in labels {
-                        self.listing.labels.entry(label.text).or_default().push(state as StateId);
+                        self.label(label).push(state as StateId);
                     }
                 }
                 StateClause::Values(values, span) => self.add_values(&values, span)?,
             }
         }
-        if self.values.len() != self.states.len() * self.variables.len() {
+        if self.values.len() != earlier + self.variables.len() {
             let message = format!("state `{}` needs one list of `values`", name.text);
             return Err(Error::at(name.span, message));
         }
@@ -139,7 +166,9 @@ impl<'a> Chain<'a> {
         for clause in &line.clauses {
             if let TransitionClause::Impulse(earning) = clause {
                 let (reward, value) = self.earning(earning)?;
-                index.inspect(|&index| add_at(&mut reward.impulses, index, value));
+                if let Some(index) = index {
+                    add_at(&mut reward.impulses, index, value);
+                }
             }
         }
         Ok(())
@@ -150,6 +179,7 @@ impl<'a> Chain<'a> {
             return Err(Error::input(format!("{file} declares no state")));
         }
         let (states, initial) = (self.states.len(), self.initial()?);
+        self.errors.stop()?;
         let labelling = Labelling {
             names: StateNames::Listed(self.states),
             sets: IndexMap::new(),
@@ -181,7 +211,7 @@ impl<'a> Chain<'a> {
             return Ok(Initial::AnyOf(weights.into_keys().collect()));
         }
         let total: f64 = weights.values().sum();
-        if weighted && (total - 1.0).abs() > ROUNDING {
+        if weighted && (total - 1.0).abs() > SUM_TOLERANCE {
             let message = format!("the initial probabilities add up to {total}, not to 1");
             return Err(Error::at(first.span, message));
         }
@@ -190,7 +220,8 @@ impl<'a> Chain<'a> {
     }
 
     fn state(&self, name: &Name) -> Result<StateId> {
-        let known = self.states.iter().map(String::as_str);
+        let suggested = if self.errors.is_empty() { usize::MAX } else { MAX_SUGGESTED };
+        let known = self.states.iter().take(suggested).map(String::as_str);
         (self.states.get_index_of(&name.text).map(|state| state as StateId))
             .ok_or_else(|| Error::unknown(name.span, "state", &name.text, known))
     }
@@ -226,8 +257,4 @@ impl<'a> Chain<'a> {
             value => Err(Error::at(expr.span, format!("{what} cannot be negative, as {value} is"))),
         }
     }
-}
-
-fn twice(what: &str, name: &Name) -> Error {
-    Error::at(name.span, format!("the {what} `{}` is declared twice", name.text))
 }

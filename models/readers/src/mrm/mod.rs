@@ -12,22 +12,20 @@ mod tests;
 
 use std::sync::Arc;
 
-use mc_models::error::Result;
+use mc_models::error::{Errors, Result};
 use mc_models::syntax::Source;
 
-use super::{Form, Model, Reading};
+use super::{Model, Reading};
 
 /// Reads a model.
 pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
-    let lines = parse::Lines::sort(source.text(), &reading.budget)?;
-    let mut declarations = Vec::new();
-    lines.declarations(|declaration| {
-        declarations.push(declaration);
-        Ok(())
+    let chain = Errors::gather(|errors| {
+        let mut lines = parse::Lines::sort(source.text(), &reading.budget, errors)?;
+        let mut chain = lower::Chain::new(lines.declarations()?, lines.counts(), reading, errors)?;
+        lines.states(|state| chain.add_state(state))?;
+        lines.transitions(|transition| chain.add_transition(&transition))?;
+        chain.finish(source.name())
     })?;
-    let mut chain = lower::Chain::new(declarations, &lines.counts(), reading)?;
-    lines.states(|state| chain.add_state(state))?;
-    lines.transitions(|transition| chain.add_transition(&transition))?;
-    let chain = chain.finish(source.name())?;
-    Ok(Model { form: Form::Chain(Box::new(chain)), measures: Vec::new() })
+    let unused = chain.labelling.scope.unused();
+    Ok(Model::of_chain(chain, Vec::new(), unused))
 }

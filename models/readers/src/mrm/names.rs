@@ -6,7 +6,7 @@ use std::fmt::Write;
 
 use chumsky::prelude::*;
 use mc_models::syntax::ast::Name;
-use mc_models::syntax::parse::{Rule, token};
+use mc_models::syntax::parse::*;
 use mc_models::syntax::{Token, is_quotation_mark};
 
 const ESCAPE: &str = "\\u{";
@@ -20,9 +20,7 @@ pub fn name<'a>() -> Rule<'a, Name> {
         _ => None,
     });
     let dot = any().filter(|found| *found == Token::Symbol("."));
-    (part.clone().foldl(dot.ignore_then(part).repeated(), |name, part| name + "." + &part))
-        .map_with(|text, extra| Name { text, span: extra.span() })
-        .boxed()
+    named(part.clone().foldl(dot.ignore_then(part).repeated(), |name, part| name + "." + &part))
 }
 
 /// The text that `quoted` stands for.

@@ -2,13 +2,11 @@
 
 use chumsky::prelude::*;
 use mc_models::budget::Budget;
-use mc_models::error::Result;
+use mc_models::error::{Errors, Result};
 use mc_models::network::Value;
 use mc_models::syntax::ast::{Expr, Kind};
 use mc_models::syntax::grammar::{expressions, located};
-use mc_models::syntax::parse::{
-    Rule, between, keyword, list, many, newline, run, spanned, symbol, token,
-};
+use mc_models::syntax::parse::*;
 use mc_models::syntax::{Dialect, Token, Tokens, lex_line};
 
 use super::ast::{
@@ -18,91 +16,106 @@ use super::names::name;
 use crate::definitions::Definition;
 
 const DIALECT: Dialect = Dialect { comments: &["#", "//"], symbols: &[], lines: true };
-/// Lines are parsed together until they have this many tokens.
+/// Lines are parsed together until they have this many tokens, which repay the building of a grammar.
 const BATCH: usize = 32_768;
 /// What a declaration takes for each of its bytes, and a state for its name, roughly.
 const BYTES_PER_DECLARED_BYTE: usize = 60;
 const BYTES_PER_STATE: usize = 100;
+/// So few readings of the clock cost nothing, and come within a millisecond of each other.
+const LINES_PER_CHECK: usize = 4096;
 
-/// Where the lines of each stage start.
+#[derive(Clone, Copy)]
+enum Stage {
+    Declarations,
+    States,
+    Transitions,
+}
+
+/// The lines of a text by stage.
 pub struct Lines<'a> {
     text: &'a str,
     budget: &'a Budget,
-    declarations: Vec<usize>,
-    states: Vec<usize>,
-    transitions: Vec<usize>,
-}
-
-/// How many lines there are of each kind.
-pub struct Counts {
-    pub states: u64,
-    pub transitions: u64,
+    errors: &'a Errors,
+    /// Where the lines of each stage start.
+    starts: [Vec<usize>; 3],
+    /// Whether all lines so far could be parsed. If not, names cannot be looked up.
+    intact: bool,
 }
 
 impl<'a> Lines<'a> {
     /// Sorts the lines of `text` into stages.
-    pub fn sort(text: &'a str, budget: &'a Budget) -> Result<Self> {
-        let (declarations, states, transitions) = Default::default();
-        let mut lines = Self { text, budget, declarations, states, transitions };
+    pub fn sort(text: &'a str, budget: &'a Budget, errors: &'a Errors) -> Result<Self> {
+        let mut starts = [Vec::new(), Vec::new(), Vec::new()];
         let (mut start, mut tokens, mut bytes) = (0, Tokens::new(), text.len());
         while start < text.len() {
             tokens.clear();
-            let end = lex_line(text, start, &DIALECT, &mut tokens)?;
+            let end = lex_line(text, start, &DIALECT, &mut tokens, errors)?;
             let has_arrow = tokens.iter().any(|(token, _)| *token == Token::Symbol("->"));
             let (stage, kept) = match tokens.first() {
                 None => break,
-                Some(_) if has_arrow => (&mut lines.transitions, 0),
-                Some((Token::Word(word), _)) if word.eq_ignore_ascii_case("state") => {
-                    (&mut lines.states, BYTES_PER_STATE)
+                Some(_) if has_arrow => (Stage::Transitions, 0),
+                Some((first, _)) if first.is_keyword(&["state"]) => {
+                    (Stage::States, BYTES_PER_STATE)
                 }
-                Some(&(_, first)) => {
-                    (&mut lines.declarations, BYTES_PER_DECLARED_BYTE * (end - first.start))
-                }
+                Some((_, at)) => (Stage::Declarations, BYTES_PER_DECLARED_BYTE * (end - at.start)),
             };
             bytes += kept + 2 * size_of::<usize>();
             budget.reserve("reading the model", bytes as f64)?;
-            if stage.len() % 4096 == 0 {
+            if starts[stage as usize].len() % LINES_PER_CHECK == 0 {
                 budget.check()?;
             }
-            stage.push(std::mem::replace(&mut start, end));
+            starts[stage as usize].push(std::mem::replace(&mut start, end));
         }
-        Ok(lines)
+        Ok(Self { text, budget, errors, starts, intact: errors.is_empty() })
     }
 
-    pub fn counts(&self) -> Counts {
-        Counts { states: self.states.len() as u64, transitions: self.transitions.len() as u64 }
+    /// The numbers of states and of transitions.
+    pub fn counts(&self) -> [u64; 2] {
+        [Stage::States, Stage::Transitions].map(|stage| self.starts[stage as usize].len() as u64)
     }
 
-    pub fn declarations(&self, take: impl FnMut(Declaration) -> Result<()>) -> Result<()> {
-        self.parse("reading declarations", &self.declarations, |_| declaration(), take)
+    pub fn declarations(&mut self) -> Result<Vec<Declaration>> {
+        let mut all = Vec::new();
+        let take = |declaration| {
+            all.push(declaration);
+            Ok(())
+        };
+        self.parse("reading declarations", Stage::Declarations, |_| declaration(), take)?;
+        Ok(if self.intact { all } else { Vec::new() })
     }
 
-    pub fn states(&self, take: impl FnMut(State) -> Result<()>) -> Result<()> {
-        self.parse("reading states", &self.states, |_| state(), take)
+    pub fn states(&mut self, take: impl FnMut(State) -> Result<()>) -> Result<()> {
+        self.parse("reading states", Stage::States, |_| state(), take)
     }
 
-    pub fn transitions(&self, take: impl FnMut(Transition) -> Result<()>) -> Result<()> {
-        self.parse("reading transitions", &self.transitions, |_| transition(), take)
+    /// The last stage, after which errors of syntax end the work.
+    pub fn transitions(&mut self, take: impl FnMut(Transition) -> Result<()>) -> Result<()> {
+        self.parse("reading transitions", Stage::Transitions, |_| transition(), take)?;
+        if self.intact { Ok(()) } else { self.errors.stop() }
     }
 
-    /// Hands the lines at `starts` to `take`. A grammar borrows its tokens, so each batch has its own.
+    /// Hands the lines of `stage` to `take`. A grammar borrows its tokens, so each batch has its own.
     fn parse<T: 'static>(
-        &self,
+        &mut self,
         task: &str,
-        starts: &[usize],
+        stage: Stage,
         grammar: impl for<'t> Fn(&'t Tokens<'t>) -> Rule<'t, T>,
         mut take: impl FnMut(T) -> Result<()>,
     ) -> Result<()> {
-        let mut done = 0;
+        let (starts, mut done) = (&self.starts[stage as usize], 0);
         while done < starts.len() {
             self.budget.progress(task, done as u64, Some(starts.len() as u64))?;
-            let mut tokens = Tokens::new();
+            let (mut tokens, first) = (Tokens::new(), done);
             while done < starts.len() && tokens.len() < BATCH {
-                lex_line(self.text, starts[done], &DIALECT, &mut tokens)?;
+                lex_line(self.text, starts[done], &DIALECT, &mut tokens, self.errors)?;
                 done += 1;
             }
-            let lines = many(grammar(&tokens).then_ignore(newline()).boxed());
-            run(&lines, &tokens)?.into_iter().try_for_each(&mut take)?;
+            let line = grammar(&tokens).then_ignore(newline());
+            let lines = recover(line.boxed(), &tokens, self.text, self.errors)?;
+            self.intact &= lines.len() == done - first;
+            if self.intact {
+                self.errors.each(lines, &mut take)?;
+            }
         }
         Ok(())
     }
@@ -110,47 +123,46 @@ impl<'a> Lines<'a> {
 
 fn declaration<'a>() -> Rule<'a, Declaration> {
     let expr = expressions().full;
-    let is_bool = symbol(":").then(keyword("bool")).or_not().map(|found| found.is_some());
+    let is_bool = or_default(symbol(":").then(keyword("bool")).to(true));
     let structure = name()
         .then(keyword("initially").ignore_then(expr.clone()).or_not())
-        .then(keyword("averaged").or_not().map(|found| found.is_some()))
+        .then(or_default(keyword("averaged").to(true)))
         .map(|((name, initially), averaged)| Structure { name, initially, averaged });
     let start = name().then(expr.clone().or_not());
     // Never matches here, but tells the user what else a line can be.
     let other = token("`state`, a transition with `->`", |_| None);
-    choice([
-        Definition::rule(name(), expr).map(Declaration::Definition).boxed(),
-        listed("variables", name().then(is_bool).boxed()).map(Declaration::Variables).boxed(),
-        listed("rewards", structure.boxed()).map(Declaration::Rewards).boxed(),
-        listed("labels", name()).map(Declaration::Labels).boxed(),
-        listed("actions", name()).map(Declaration::Actions).boxed(),
-        listed("initial", start.boxed()).map(Declaration::Initial).boxed(),
+    one_of![
+        Definition::rule(name(), expr).map(Declaration::Definition),
+        listed("variables", name().then(is_bool)).map(Declaration::Variables),
+        listed("rewards", structure).map(Declaration::Rewards),
+        listed("labels", name()).map(Declaration::Labels),
+        listed("actions", name()).map(Declaration::Actions),
+        listed("initial", start).map(Declaration::Initial),
         other,
-    ])
-    .boxed()
+    ]
 }
 
 fn state<'a>() -> Rule<'a, State> {
     let value = value();
     let values = spanned(listed("values", value.clone()));
-    let clause = choice([
-        earning("reward", value).map(StateClause::Reward).boxed(),
-        listed("labels", name()).map(StateClause::Labels).boxed(),
-        values.map(|(values, span)| StateClause::Values(values, span)).boxed(),
-    ]);
-    (keyword("state").ignore_then(name()).then(many(clause.boxed())))
+    let clause = one_of![
+        earning("reward", value).map(StateClause::Reward),
+        listed("labels", name()).map(StateClause::Labels),
+        values.map(|(values, span)| StateClause::Values(values, span)),
+    ];
+    (keyword("state").ignore_then(name()).then(many(clause)))
         .map(|(name, clauses)| State { name, clauses })
         .boxed()
 }
 
 fn transition<'a>() -> Rule<'a, Transition> {
     let value = value();
-    let clause = choice([
-        keyword("rate").ignore_then(value.clone()).map(TransitionClause::Rate).boxed(),
-        keyword("action").ignore_then(name()).map(TransitionClause::Action).boxed(),
-        earning("impulse", value).map(TransitionClause::Impulse).boxed(),
-    ]);
-    (name().then_ignore(symbol("->")).then(name()).then(many(clause.boxed())))
+    let clause = one_of![
+        keyword("rate").ignore_then(value.clone()).map(TransitionClause::Rate),
+        keyword("action").ignore_then(name()).map(TransitionClause::Action),
+        earning("impulse", value).map(TransitionClause::Impulse),
+    ];
+    (pair(name(), "->", name()).then(many(clause)))
         .map(|((source, target), clauses)| Transition { source, target, clauses })
         .boxed()
 }
@@ -161,7 +173,7 @@ fn earning<'a>(word: &'static str, value: Rule<'a, Expr>) -> Rule<'a, Earning> {
         .boxed()
 }
 
-fn listed<'a, T: 'a>(word: &'static str, item: Rule<'a, T>) -> Rule<'a, Vec<T>> {
+fn listed<'a, T: 'a>(word: &'static str, item: impl Grammar<'a, T>) -> Rule<'a, Vec<T>> {
     keyword(word).ignore_then(list(item, ",")).boxed()
 }
 

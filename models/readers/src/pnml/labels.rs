@@ -4,14 +4,13 @@ use hashbrown::HashMap;
 use mc_models::budget::Budget;
 use mc_models::error::{Cause, Error, Result};
 use mc_models::network::Value;
-use mc_models::syntax::Span;
 use mc_models::syntax::ast::{Expr, Kind, Name};
 use roxmltree::Node;
 
 use crate::definitions::Definition;
 use crate::gspn::ast::{Firing, Place, Servers, Transition};
-use crate::gspn::foreign::{expression, literal, rewrite};
-use crate::xml::{self, attribute, child, children, required};
+use crate::gspn::foreign::{expression, rewrite};
+use crate::xml::{self, attribute, child, children, required, unsupported};
 
 /// The value of the label `tag` of `node`. The standard puts it in `<text>`, PIPE in `<value>`.
 pub fn label(node: Node<'_, '_>, tag: &str) -> Option<Name> {
@@ -55,9 +54,10 @@ impl Labels {
         let name = attribute(node, "id").map_or_else(|| required(node, "name"), Ok)?;
         let text = required(node, "expression")?;
         let value = self.expression(&text)?;
-        Ok(match text.text.contains('#') {
-            true => Definition::Formula(name, value),
-            false => Definition::Constant(name, Some(value)),
+        Ok(if text.text.contains('#') {
+            Definition::Formula(name, value)
+        } else {
+            Definition::Constant(name, Some(value))
         })
     }
 
@@ -95,18 +95,14 @@ impl Labels {
         let rate = parameter.or(self.optional(label(node, "rate"))?);
         if flag(node, "timed")? == Some(false) {
             let weight = self.optional(label(node, "weight"))?.or(rate);
-            return Ok(Firing::Immediate {
-                weight,
-                priority: self.optional(label(node, "priority"))?,
-            });
+            let priority = self.optional(label(node, "priority"))?;
+            return Ok(Firing::Immediate { weight, priority });
         }
         self.untimed += usize::from(rate.is_none());
-        let rate = rate.unwrap_or_else(|| literal(Value::Int(1), xml::place(node)));
+        let rate = rate.unwrap_or_else(|| Expr::literal(Value::Int(1), xml::place(node)));
         let infinite = flag(node, "infiniteServer")? == Some(true);
-        Ok(Firing::Timed {
-            rate,
-            servers: if infinite { Servers::Infinite } else { Servers::Single },
-        })
+        let servers = if infinite { Servers::Infinite } else { Servers::Single };
+        Ok(Firing::Timed { rate, servers })
     }
 
     fn prom_firing(&mut self, node: Node<'_, '_>) -> Result<Firing> {
@@ -138,7 +134,7 @@ impl Labels {
         if parts.len() % 2 == 1 || text.starts_with(|c: char| c.is_ascii_digit()) {
             return self.optional(Some(Name { text, span }));
         }
-        let mut count = literal(Value::Int(0), span);
+        let mut count = Expr::literal(Value::Int(0), span);
         for pair in parts.chunks(2).filter(|pair| pair[1] != "0") {
             if self.colour.get_or_insert_with(|| pair[0].to_owned()) != pair[0] {
                 return Err(unsupported(span, "nets with tokens of several colours"));
@@ -189,8 +185,4 @@ fn flag(node: Node<'_, '_>, tag: &str) -> Result<Option<bool>> {
 fn refuse(node: Node<'_, '_>, tags: &[&str], what: &str) -> Result<()> {
     let found = tags.iter().find_map(|tag| child(node, tag));
     found.map_or(Ok(()), |label| Err(unsupported(xml::place(label), what)))
-}
-
-fn unsupported(span: Span, what: &str) -> Error {
-    Error::new(Cause::Unsupported, format!("mc does not read {what}")).or_at(span)
 }

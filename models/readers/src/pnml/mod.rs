@@ -99,9 +99,7 @@ fn names(nodes: &[Node<'_, '_>]) -> Result<Vec<Name>> {
 
 /// Lets formulas call a place by its id too, where that means nothing else.
 fn add_aliases(ids: Vec<String>, net: &mut Net) {
-    let parameters = net.definitions.iter().map(|definition| match definition {
-        Definition::Constant(name, _) | Definition::Formula(name, _) => name,
-    });
+    let parameters = net.definitions.iter().map(|definition| definition.parts().0);
     let names = net.places.iter().map(|place| &place.name).chain(parameters);
     let taken: HashSet<String> = names.map(|name| name.text.clone()).collect();
     for (id, place) in ids.into_iter().zip(&net.places).filter(|(id, _)| !taken.contains(id)) {

@@ -2,13 +2,12 @@
 
 use mc_models::budget::Budget;
 use mc_models::network::Value;
-use mc_models::syntax::ast::Name;
+use mc_models::syntax::ast::{Expr, Name};
 use roxmltree::Node;
 
 use super::terms::Terms;
 use crate::Measure;
 use crate::gspn::ast::{Earning, Net};
-use crate::gspn::foreign::literal;
 use crate::xml::attribute;
 
 /// Adds the measure that a `<formula>` asks for, with the label or the reward that it needs.
@@ -16,7 +15,7 @@ pub fn add(node: Node<'_, '_>, terms: &Terms, net: &mut Net, budget: &Budget) {
     let is_index = node.attribute("language") == Some("PERFORMANCE_INDEX");
     let Some(index) = attribute(node, "expr").filter(|_| is_index) else { return };
     match translate(&index, terms, net) {
-        Some(formula) => net.measures.push(Measure { name: index.text, formula }),
+        Some(formula) => net.measures.push(Measure::translated(index, formula)),
         None => budget.warn(format!("the performance index `{}` is not imported", index.text)),
     }
 }
@@ -35,7 +34,7 @@ fn translate(index: &Name, terms: &Terms, net: &mut Net) -> Option<String> {
         // `E{a / b}` is a conditional expectation.
         "E" if !inner.text.contains('/') => (parse()?, Vec::new()),
         "X" if net.transitions.iter().any(|known| known.name.text == inner.text) => {
-            (literal(Value::Int(1), span), vec![inner])
+            (Expr::literal(Value::Int(1), span), vec![inner])
         }
         _ => return None,
     };

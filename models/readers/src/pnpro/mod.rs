@@ -9,16 +9,15 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 use mc_models::budget::Budget;
-use mc_models::error::{Cause, Error, Result};
+use mc_models::error::{Error, Result};
 use mc_models::network::Value;
-use mc_models::syntax::ast::Name;
-use mc_models::syntax::{Source, Span};
+use mc_models::syntax::Source;
+use mc_models::syntax::ast::{Expr, Name};
 use roxmltree::Node;
 
 use self::terms::Terms;
 use super::gspn::ast::{self, Firing, Net, Place, Role, Servers, Transition};
-use super::gspn::foreign::literal;
-use super::xml::{self, attribute, children, required};
+use super::xml::{self, attribute, children, required, unsupported};
 use super::{Model, Reading, gspn};
 
 /// Reads a model.
@@ -126,7 +125,7 @@ fn transition(node: Node<'_, '_>, terms: &Terms) -> Result<Transition> {
 /// GreatSPN calls the rate `delay`. Its servers are infinite unless stated, but its solvers take a
 /// rate that depends on the marking as it is.
 fn timed(node: Node<'_, '_>, terms: &Terms) -> Result<Firing> {
-    let rate = terms.real(node, "delay")?.unwrap_or(literal(Value::Int(1), xml::place(node)));
+    let rate = terms.real(node, "delay")?.unwrap_or(Expr::literal(Value::Int(1), xml::place(node)));
     let stated =
         attribute(node, "nservers").is_some_and(|n| !n.text.eq_ignore_ascii_case("infinite"));
     let servers = match stated {
@@ -148,8 +147,4 @@ fn arc(node: Node<'_, '_>, terms: &Terms) -> Result<(Name, ast::Arc)> {
         other => return Err(unsupported(kind.span, &format!("arcs of kind {other}"))),
     };
     Ok((transition, ast::Arc { role, place, multiplicity: terms.whole(node, "mult")? }))
-}
-
-fn unsupported(span: Span, what: &str) -> Error {
-    Error::new(Cause::Unsupported, format!("mc does not read {what}")).or_at(span)
 }

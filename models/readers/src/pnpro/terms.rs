@@ -7,7 +7,7 @@ use mc_models::syntax::ast::{Expr, Kind, Name, Plain};
 use roxmltree::Node;
 
 use crate::definitions::Definition;
-use crate::gspn::foreign::{expression, literal};
+use crate::gspn::foreign::expression;
 use crate::xml::{attribute, required};
 
 /// What must be known of a net's names to read its expressions.
@@ -87,9 +87,8 @@ impl Terms {
         }
         if whole && matches!(expr.kind, Kind::Binary(Divide, ..)) {
             let span = expr.span;
-            let quotient = std::mem::replace(expr, literal(Value::Int(0), span));
-            *expr =
-                Expr::new(Kind::Call(Name { text: "floor".into(), span }, vec![quotient]), span);
+            let quotient = std::mem::replace(expr, Expr::literal(Value::Int(0), span));
+            *expr = Expr::call("floor", vec![quotient], span);
         }
     }
 

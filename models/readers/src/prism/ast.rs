@@ -1,8 +1,9 @@
 //! A PRISM model as it is written.
 
-use mc_models::network::Type;
 use mc_models::syntax::Span;
 use mc_models::syntax::ast::{Expr, Name};
+
+use crate::definitions::Definition;
 
 /// The declarations of a file, by kind.
 #[derive(Default)]
@@ -14,11 +15,6 @@ pub struct File {
     pub rewards: Vec<Rewards>,
     pub inits: Vec<Expr>,
     pub systems: Vec<System>,
-}
-
-pub enum Definition {
-    Constant { name: Name, ty: Option<Type>, value: Option<Expr> },
-    Formula { name: Name, value: Expr },
 }
 
 pub struct Variable {
@@ -111,15 +107,6 @@ pub enum Meeting {
     Shared,
     /// `|[a,b]|`, and `|||` for none.
     On(Vec<Name>),
-}
-
-impl Definition {
-    pub fn parts(&self) -> (&Name, Option<&Expr>) {
-        match self {
-            Definition::Constant { name, value, .. } => (name, value.as_ref()),
-            Definition::Formula { name, value } => (name, Some(value)),
-        }
-    }
 }
 
 impl Body {

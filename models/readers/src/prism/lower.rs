@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use hashbrown::HashMap;
-use mc_models::error::{Error, Result};
+use mc_models::error::{Error, Errors, Result};
 use mc_models::network::{
-    Activity, Expr, ImpulseRule, Network, RateRule, Resolver, RewardRules, Scope, Start, Timing,
-    Type, VarId,
+    Activity, Domain, Expr, ImpulseRule, Network, RateRule, Resolver, RewardRules, Scope, Start,
+    Timing, Type, VarId,
 };
 use mc_models::syntax::Source;
 
@@ -16,18 +16,26 @@ use super::names::{self, Instance, Local};
 use super::system::{Composer, Process};
 use crate::Reading;
 
+/// Stands for a faulty domain and initial value, so that the other variables keep their ids.
+const FAULTY: (Domain, i32) = (Domain::Integer, 0);
+
 /// The network of `file`. Its variables are the globals and then those of each module.
-pub fn network(file: &File, source: &Arc<Source>, reading: &Reading) -> Result<Network> {
+pub fn network(
+    file: &File,
+    source: &Arc<Source>,
+    reading: &Reading,
+    errors: &Errors,
+) -> Result<Network> {
     if file.modules.is_empty() {
         return Err(Error::input(format!("{} declares no module", source.name())));
     }
     let instances = Instance::all(file, &reading.budget)?;
-    let mut scope = variables(file, &instances)?;
-    let formulas = names::define(file, &reading.constants, &mut scope)?;
+    let mut scope = Errors::gather(|errors| variables(file, &instances, errors))?;
+    let formulas = names::define(file, &reading.constants, &mut scope, errors)?;
     let mut network = Network::new(source);
     let count = |network: &Network| network.variables.len() as VarId;
     for variable in &file.globals {
-        let (domain, initial) = domain(variable, &scope)?;
+        let (domain, initial) = errors.note(domain(variable, &scope))?.unwrap_or(FAULTY);
         network.add_variable(&variable.name.text, domain, initial);
     }
     let (globals, mut modules) = (0..count(&network), Vec::new());
@@ -36,41 +44,42 @@ pub fn network(file: &File, source: &Arc<Source>, reading: &Reading) -> Result<N
         let (names, first) =
             (Local::new(instance, &formulas, &scope, &reading.budget)?, count(&network));
         for variable in &instance.body.variables {
-            let (domain, initial) = domain(variable, &names)?;
+            let (domain, initial) = errors.note(domain(variable, &names))?.unwrap_or(FAULTY);
             network.add_variable(&instance.renamed(&variable.name).text, domain, initial);
         }
         let writable = [globals.clone(), first..count(&network)];
-        let process = Context { names: &names, scope: &scope, writable }.process()?;
+        let process = Context { names: &names, scope: &scope, writable }.process(errors)?;
         modules.push((instance.name.text.as_str(), process));
     }
     let mut composer = Composer::new(&file.systems, modules);
     add_activities(&mut network, composer.compose()?);
-    for (name, condition) in &file.labels {
-        scope.define_label(name, scope.condition(condition)?)?;
-    }
+    errors.each(&file.labels, |(name, condition)| {
+        let condition = scope.condition(condition).inspect_err(|error| scope.fail(name, error))?;
+        scope.define_label(name, condition)
+    })?;
     network.scope = scope;
-    if let Some(start) = start(file, &instances, &network.scope)? {
+    if let Some(start) = errors.note(start(file, &instances, &network.scope))?.flatten() {
         network.start = start;
     }
     for rewards in &file.rewards {
-        network.rewards.push(reward_rules(rewards, &network, &composer)?);
+        network.rewards.push(reward_rules(rewards, &network, &composer, errors)?);
     }
     Ok(network)
 }
 
 /// A scope with the variables. Their ranges need the constants, which need the formulas, which
 /// need no more than this.
-fn variables(file: &File, instances: &[Instance<'_>]) -> Result<Scope> {
+fn variables(file: &File, instances: &[Instance<'_>], errors: &Errors) -> Result<Scope> {
     let mut scope = Scope::default();
     let mut declare = |name, variable: &Variable| {
         let ty = if matches!(variable.values, Values::Bool) { Type::Bool } else { Type::Int };
         scope.define(name, Expr::variable(scope.names.len() as VarId, ty))
     };
-    file.globals.iter().try_for_each(|variable| declare(&variable.name, variable))?;
+    errors.each(&file.globals, |variable| declare(&variable.name, variable))?;
     for instance in instances {
-        for variable in &instance.body.variables {
-            declare(instance.variable_name(&variable.name)?, variable)?;
-        }
+        errors.each(&instance.body.variables, |variable| {
+            declare(instance.variable_name(&variable.name)?, variable)
+        })?;
     }
     Ok(scope)
 }
@@ -100,12 +109,16 @@ fn start(file: &File, instances: &[Instance<'_>], scope: &Scope) -> Result<Optio
     }
 }
 
-fn reward_rules(rewards: &Rewards, network: &Network, composer: &Composer) -> Result<RewardRules> {
+fn reward_rules(
+    rewards: &Rewards,
+    network: &Network,
+    composer: &Composer,
+    errors: &Errors,
+) -> Result<RewardRules> {
     let mut rules = RewardRules::default();
     if let Some(name) = &rewards.name {
         if network.rewards.iter().any(|earlier| earlier.name == name.text) {
-            let message = format!("the reward structure `{}` is declared twice", name.text);
-            return Err(Error::at(name.span, message));
+            errors.report(name.declared_twice("the reward structure "))?;
         }
         rules.name.clone_from(&name.text);
     }
@@ -113,7 +126,7 @@ fn reward_rules(rewards: &Rewards, network: &Network, composer: &Composer) -> Re
     for (id, activity) in network.activities.iter().enumerate() {
         by_action.entry(activity.action.map(|_| activity.name.as_str())).or_default().push(id);
     }
-    for item in &rewards.items {
+    errors.each(&rewards.items, |item| {
         let (guard, value) =
             (network.scope.condition(&item.guard)?, network.scope.number(&item.value)?);
         let (value, span) = (Expr::if_else(guard, value, Expr::int(0)), item.value.span);
@@ -126,6 +139,7 @@ fn reward_rules(rewards: &Rewards, network: &Network, composer: &Composer) -> Re
                 rules.impulses.push(ImpulseRule { activities, value, span });
             }
         }
-    }
+        Ok(())
+    })?;
     Ok(rules)
 }

@@ -14,13 +14,15 @@ mod tests;
 
 use std::sync::Arc;
 
-use mc_models::error::Result;
+use mc_models::error::{Errors, Result};
 use mc_models::syntax::Source;
 
-use super::{Form, Model, Reading};
+use super::{Model, Reading};
 
 /// Reads a model.
 pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
-    let network = lower::network(&parse::file(source.text())?, source, reading)?;
-    Ok(Model { form: Form::Network(Box::new(network)), measures: Vec::new() })
+    let file = Errors::gather(|errors| parse::file(source.text(), errors))?;
+    let network = Errors::gather(|errors| lower::network(&file, source, reading, errors))?;
+    let unused = network.scope.unused();
+    Ok(Model::of_network(network, Vec::new(), unused))
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use mc_models::error::{Error, Result};
+use mc_models::error::{Error, Errors, Result};
 use mc_models::network::{
     Assignment, Command, Domain, Expr, Node, Resolver, Scope, Step, Type, VarId,
 };
@@ -53,20 +53,19 @@ pub struct Context<'a> {
 }
 
 impl Context<'_> {
-    /// The module's behaviour. All commands are looked at, so that their errors come together.
-    pub fn process(&self) -> Result<Process> {
-        let (instance, mut process, mut errors) =
-            (self.names.instance, Process::default(), Vec::new());
+    /// The module's behaviour. A faulty command keeps its action, and never moves.
+    pub fn process(&self, errors: &Errors) -> Result<Process> {
+        let (instance, mut process) = (self.names.instance, Process::default());
         for (number, command) in (1..).zip(&instance.body.commands) {
-            match (self.command(command), &command.action) {
-                (Ok(step), Some(action)) => process.offer(&instance.renamed(action).text, step),
-                (Ok(step), None) => {
-                    process.silent.push((format!("{} command {number}", instance.name.text), step));
+            let step = errors.note(self.command(command))?.unwrap_or(Step::Choice(Vec::new()));
+            match &command.action {
+                Some(action) => process.offer(&instance.renamed(action).text, step),
+                None => {
+                    process.silent.push((format!("{} command {number}", instance.name.text), step))
                 }
-                (Err(error), _) => errors.push(error),
             }
         }
-        Error::all(errors).map(|()| process)
+        Ok(process)
     }
 
     fn command(&self, command: &ast::Command) -> Result<Step> {

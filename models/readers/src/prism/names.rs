@@ -2,13 +2,14 @@
 
 use hashbrown::{HashMap, HashSet};
 use mc_models::budget::Budget;
-use mc_models::error::{Error, Result};
-use mc_models::network::{Constants, Expr, Function, Resolver, Scope, Type};
+use mc_models::error::{Error, Errors, Result};
+use mc_models::network::{Constants, Expr, Function, Resolver, Scope};
 use mc_models::syntax::Span;
 use mc_models::syntax::ast::{self, Kind, Name};
 use mc_models::syntax::order::by_dependency;
 
-use super::ast::{Body, Content, Definition, File, Module};
+use super::ast::{Body, Content, File, Module};
+use crate::definitions::{Definition, define_all};
 
 /// A module as the text that it copies, and the names that it changes there.
 pub struct Instance<'a> {
@@ -23,8 +24,7 @@ impl<'a> Instance<'a> {
         let mut modules = HashMap::new();
         for module in &file.modules {
             if modules.insert(module.name.text.as_str(), module).is_some() {
-                let Name { text, span } = &module.name;
-                return Err(Error::at(*span, format!("the module `{text}` is declared twice")));
+                return Err(module.name.declared_twice("the module "));
             }
         }
         file.modules.iter().map(|module| budget.check().and(Self::new(module, &modules))).collect()
@@ -72,43 +72,26 @@ impl<'a> Instance<'a> {
 pub struct Formulas<'a>(Vec<(&'a str, &'a ast::Expr)>);
 
 /// Adds the constants and formulas of `file` to `scope`, which holds its variables.
-pub fn define<'a>(file: &'a File, given: &Constants, scope: &mut Scope) -> Result<Formulas<'a>> {
+pub fn define<'a>(
+    file: &'a File,
+    given: &Constants,
+    scope: &mut Scope,
+    errors: &Errors,
+) -> Result<Formulas<'a>> {
+    // Constants without a value come first, since they are the usual cause.
+    let open = file.definitions.iter().filter(|definition| definition.parts().1.is_none());
+    errors.each(open.filter(|one| !given.contains_key(&one.parts().0.text)), |constant| {
+        constant.meaning(scope, given).map(drop)
+    })?;
+    errors.note(define_all(&file.definitions, given, scope))?;
     let parts: Vec<_> = file.definitions.iter().map(Definition::parts).collect();
-    let open =
-        parts.iter().filter(|(name, value)| value.is_none() && !given.contains_key(&name.text));
-    Error::all(open.map(|(Name { text, span }, _)| {
-        Error::at(*span, format!("the constant `{text}` has no value"))
-            .help(format!("give it one with --const {text}=..."))
-    }))?;
     let mut formulas = Vec::new();
-    for index in by_dependency(&parts)? {
-        let meaning = match &file.definitions[index] {
-            Definition::Constant { name, ty, value } => constant(name, *ty, value, given, scope)?,
-            Definition::Formula { name, value } => {
-                formulas.push((name.text.as_str(), value));
-                scope.resolve(value)?
-            }
-        };
-        scope.define(parts[index].0, meaning)?;
+    for index in by_dependency(&parts, &|_| false)? {
+        if let Definition::Formula(name, value) = &file.definitions[index] {
+            formulas.push((name.text.as_str(), value));
+        }
     }
     Ok(Formulas(formulas))
-}
-
-fn constant(
-    name: &Name,
-    ty: Option<Type>,
-    written: &Option<ast::Expr>,
-    given: &Constants,
-    scope: &Scope,
-) -> Result<Expr> {
-    let value = match written {
-        Some(written) if !given.contains_key(&name.text) => scope.constant(written)?,
-        _ => given[&name.text],
-    };
-    let ty = ty.unwrap_or(value.ty());
-    value.as_type(ty).map(Expr::constant).ok_or_else(|| {
-        Error::at(name.span, format!("the constant `{}` must be {ty}, not {value}", name.text))
-    })
 }
 
 /// The names inside a module. Formulas are written out before the module is renamed, so that those

@@ -1,16 +1,15 @@
 //! The grammar of PRISM models.
 
 use chumsky::prelude::*;
-use mc_models::error::{Cause, Error, Result};
+use mc_models::error::{Cause, Error, Errors, Result};
 use mc_models::network::Type;
 use mc_models::syntax::ast::{Expr, Name};
 use mc_models::syntax::grammar::expressions;
-use mc_models::syntax::parse::{
-    Rule, between, keyword, list, many, name, quoted, run, spanned, symbol, token, unless, word,
-};
-use mc_models::syntax::{Dialect, Span, Token, lex};
+use mc_models::syntax::parse::*;
+use mc_models::syntax::{Dialect, Span, Token, lex_from};
 
 use super::ast::*;
+use crate::definitions::Definition;
 
 const DIALECT: Dialect = Dialect { comments: &["//"], symbols: &["||", "|||"], lines: false };
 
@@ -47,11 +46,11 @@ enum Item {
 }
 
 /// Parses a whole model.
-pub fn file(text: &str) -> Result<File> {
-    let tokens = lex(text, &DIALECT)?;
+pub fn file(text: &str, errors: &Errors) -> Result<File> {
+    let tokens = lex_from(text, 0, &DIALECT, errors)?;
     require_ctmc(&tokens)?;
     let mut file = File::default();
-    for item in run(&many(item()), &tokens)? {
+    for item in recover(item(), &tokens, text, errors)? {
         match item {
             Item::Nothing => {}
             Item::Definition(definition) => file.definitions.push(definition),
@@ -68,14 +67,11 @@ pub fn file(text: &str) -> Result<File> {
 
 /// Comes before parsing, since other types of model have constructs that the grammar lacks.
 fn require_ctmc(tokens: &[(Token<'_>, Span)]) -> Result<()> {
-    let place = |wanted: &str| {
-        let is_it =
-            |token: &Token| matches!(token, Token::Word(w) if w.eq_ignore_ascii_case(wanted));
-        tokens.iter().find(|(token, _)| is_it(token)).map(|&(_, span)| span)
-    };
+    let place =
+        |word| tokens.iter().find(|(token, _)| token.is_keyword(&[word])).map(|&(_, at)| at);
     let declared = |&(word, meaning)| Some((place(word)?, word, meaning));
     let other = || OTHER_TYPES.iter().filter_map(declared).min_by_key(|(span, ..)| span.start);
-    if CTMC.iter().any(|word| place(word).is_some()) {
+    if CTMC.into_iter().any(|word| place(word).is_some()) {
         return Ok(());
     }
     Err(match other() {
@@ -95,25 +91,24 @@ fn item<'a>() -> Rule<'a, Item> {
     let expr = expressions().full;
     let value = symbol("=").ignore_then(expr.clone()).boxed();
     let formula = word("formula").ignore_then(name()).then(value.clone());
-    let formula = formula.map(|(name, value)| Definition::Formula { name, value }).boxed();
-    let label = word("label").ignore_then(quoted()).then(value.clone()).boxed();
+    let formula = formula.map(|(name, value)| Definition::Formula(name, value));
+    let label = word("label").ignore_then(quoted()).then(value.clone());
     let init = expr.clone().delimited_by(word("init"), word("endinit"));
-    choice([
-        keyword(CTMC[0]).or(keyword(CTMC[1])).map(|()| Item::Nothing).boxed(),
-        any().filter(|found| *found == Token::Symbol(";")).map(|_| Item::Nothing).boxed(),
-        ended(constant(value).or(formula).boxed()).map(Item::Definition).boxed(),
-        ended(label).map(Item::Label).boxed(),
-        word("global").ignore_then(variable(expr.clone())).map(Item::Global).boxed(),
-        module(expr.clone()).map(Item::Module).boxed(),
-        rewards(expr).map(Item::Rewards).boxed(),
-        init.map(Item::Init).boxed(),
-        system().map(Item::System).boxed(),
-    ])
-    .boxed()
+    one_of![
+        keyword(CTMC[0]).or(keyword(CTMC[1])).map(|()| Item::Nothing),
+        any().filter(|found| *found == Token::Symbol(";")).map(|_| Item::Nothing),
+        ended(constant(value).or(formula)).map(Item::Definition),
+        ended(label).map(Item::Label),
+        word("global").ignore_then(variable(expr.clone())).map(Item::Global),
+        module(expr.clone()).map(Item::Module),
+        rewards(expr).map(Item::Rewards),
+        init.map(Item::Init),
+        system().map(Item::System),
+    ]
 }
 
-fn ended<'a, T: 'a>(statement: Rule<'a, T>) -> Rule<'a, T> {
-    statement.then_ignore(symbol(";")).boxed()
+fn ended<'a, T: 'a>(statement: impl Grammar<'a, T>) -> Rule<'a, T> {
+    statement.boxed().then_ignore(symbol(";")).boxed()
 }
 
 /// `rate` and `prob` are old spellings of `const double`, and also popular names.
@@ -127,65 +122,67 @@ fn constant<'a>(value: Rule<'a, Expr>) -> Rule<'a, Definition> {
     let head = word("const").ignore_then(ty.then_ignore(name().rewind()).or_not());
     let old = any().filter(|found| matches!(found, Token::Word("rate" | "prob")));
     (head.or(old.to(Some(Type::Real))).then(name()).then(value.or_not()))
-        .map(|((ty, name), value)| Definition::Constant { name, ty, value })
+        .map(|((ty, name), value)| match ty {
+            Some(ty) => Definition::Typed(name, value, ty),
+            None => Definition::Constant(name, value),
+        })
         .boxed()
 }
 
 fn variable<'a>(expr: Rule<'a, Expr>) -> Rule<'a, Variable> {
-    let range = expr.clone().then_ignore(symbol("..")).then(expr.clone());
-    let values = choice([
-        between("[", range.map(|(low, high)| Values::Range(low, high)).boxed(), "]"),
-        word("bool").map(|()| Values::Bool).boxed(),
-        word("int").map(|()| Values::Int).boxed(),
-    ]);
+    let range = pair(expr.clone(), "..", expr.clone());
+    let values = one_of![
+        between("[", range.map(|(low, high)| Values::Range(low, high)), "]"),
+        word("bool").map(|()| Values::Bool),
+        word("int").map(|()| Values::Int),
+    ];
     let init = word("init").ignore_then(expr).or_not();
-    let declaration = name().then_ignore(symbol(":")).then(values).then(init);
-    ended(declaration.map(|((name, values), init)| Variable { name, values, init }).boxed())
+    let declaration = pair(name(), ":", values).then(init);
+    ended(declaration.map(|((name, values), init)| Variable { name, values, init }))
 }
 
 fn module<'a>(expr: Rule<'a, Expr>) -> Rule<'a, Module> {
-    let pair = name().then_ignore(symbol("=")).then(name()).boxed();
-    let copy = symbol("=").ignore_then(name()).then(between("[", list(pair, ","), "]"));
-    let variables = many(unless(word("endmodule"), variable(expr.clone())));
-    let body = variables.then(many(command(expr)));
+    let renaming = between("[", list(pair(name(), "=", name()), ","), "]");
+    let copy = symbol("=").ignore_then(name()).then(renaming).then_ignore(word("endmodule"));
+    let follower = word("endmodule").or(action().ignored());
+    let variables = statements(unless(word("endmodule"), variable(expr.clone())), follower);
+    let body = variables.then(block(command(expr), word("endmodule")));
     let content = (copy.map(|(base, pairs)| Content::Copy(base, pairs)))
         .or(body.map(|(variables, commands)| Content::Own(Body { variables, commands })));
-    (name().then(content).delimited_by(word("module"), word("endmodule")))
+    (word("module").ignore_then(name()).then(content))
         .map(|(name, content)| Module { name, content })
         .boxed()
 }
 
 fn action<'a>() -> Rule<'a, Option<Name>> {
-    between("[", name().or_not().boxed(), "]")
+    between("[", name().or_not(), "]")
 }
 
 fn command<'a>(expr: Rule<'a, Expr>) -> Rule<'a, Command> {
     let target = name().then_ignore(symbol("'")).boxed();
-    let update = target.clone().then_ignore(symbol("=")).then(expr.clone()).boxed();
-    let updates =
-        list(between("(", update, ")"), "&").or(word("true").map(|()| Vec::new())).boxed();
+    let update = pair(target.clone(), "=", expr.clone());
+    let updates = list(between("(", update, ")"), "&").or(word("true").map(|()| Vec::new()));
     let no_rate = (symbol("(").then(target).ignored()).or(word("true").then_ignore(symbol(";")));
-    let rate = unless(no_rate.boxed(), expr.clone().then_ignore(symbol(":")).boxed());
+    let rate = unless(no_rate, expr.clone().then_ignore(symbol(":")));
     let branch = rate.or_not().then(updates).map(|(rate, updates)| Branch { rate, updates });
-    let parts = action().then(expr).then_ignore(symbol("->")).then(list(branch.boxed(), "+"));
-    (spanned(ended(parts.boxed())))
+    let parts = pair(action().then(expr), "->", list(branch, "+"));
+    (spanned(ended(parts)))
         .map(|(((action, guard), branches), span)| Command { action, guard, branches, span })
         .boxed()
 }
 
 fn rewards<'a>(expr: Rule<'a, Expr>) -> Rule<'a, Rewards> {
     let earner = action().or_not().map(|action| action.map_or(Earner::State, Earner::Transition));
-    let item = (earner.then(expr.clone()).then_ignore(symbol(":")).then(expr))
+    let item = pair(earner.then(expr.clone()), ":", expr)
         .map(|((earner, guard), value)| RewardItem { earner, guard, value });
-    let items = many(unless(word("endrewards"), ended(item.boxed())));
-    (quoted().or_not().then(items).delimited_by(word("rewards"), word("endrewards")))
+    let items = block(unless(word("endrewards"), ended(item)), word("endrewards"));
+    (word("rewards").ignore_then(quoted().or_not()).then(items))
         .map(|(name, items)| Rewards { name, items })
         .boxed()
 }
 
 fn system<'a>() -> Rule<'a, System> {
-    let starts_term =
-        choice([unless(word("endsystem"), name()), quoted()]).ignored().or(symbol("("));
+    let starts_term = unless(word("endsystem"), name()).or(quoted()).ignored().or(symbol("("));
     let own_name = quoted().then_ignore(starts_term.rewind()).or_not();
     (own_name.then(term()).delimited_by(word("system"), word("endsystem")))
         .map_with(|(name, term), extra| System { name, term, span: extra.span() })
@@ -195,15 +192,15 @@ fn system<'a>() -> Rule<'a, System> {
 /// From the tightest: hiding and renaming, `|[...]|`, `|||`, `||`.
 fn term<'a>() -> Rule<'a, Term> {
     recursive(|inner| {
-        let operand = choice([
-            name().map(Operand::Module).boxed(),
-            quoted().map(Operand::System).boxed(),
-            between("(", inner.map(|term| Operand::Term(Box::new(term))).boxed(), ")"),
-        ]);
-        let pair = name().then_ignore(symbol("<").then(symbol("-"))).then(name()).boxed();
+        let operand = one_of![
+            name().map(Operand::Module),
+            quoted().map(Operand::System),
+            between("(", inner.map(|term| Operand::Term(Box::new(term))), ")"),
+        ];
+        let pair = name().then_ignore(symbol("<").then(symbol("-"))).then(name());
         let hide = symbol("/").ignore_then(between("{", list(name(), ","), "}"));
         let rename = between("{", list(pair, ","), "}");
-        let postfix = hide.map(Operation::Hide).or(rename.map(Operation::Rename)).boxed();
+        let postfix = hide.map(Operation::Hide).or(rename.map(Operation::Rename));
         let unary = operand.then(many(postfix)).map(|(first, rest)| Term { first, rest }).boxed();
         let operators = [
             between("|", between("[", list(name(), ","), "]"), "|").map(Meeting::On).boxed(),
@@ -222,5 +219,5 @@ fn parallel<'a>(operand: Rule<'a, Term>, operator: Rule<'a, Meeting>) -> Rule<'a
         term.rest.extend(more);
         term
     };
-    operand.then(many(operation.boxed())).map(extend).boxed()
+    operand.then(many(operation)).map(extend).boxed()
 }

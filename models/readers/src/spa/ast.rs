@@ -13,19 +13,9 @@ pub struct Specification {
     pub(super) constants: Vec<Definition>,
     pub(super) processes: Vec<Process>,
     pub(super) observers: Vec<(Name, Observer)>,
-    pub(super) measures: Vec<(Name, String)>,
-    pub(super) span: Span,
-}
-
-impl Specification {
     /// The measures that it declares.
-    pub fn measures(&self) -> Vec<Measure> {
-        let measure = |(name, formula): &(Name, String)| Measure {
-            name: name.text.clone(),
-            formula: formula.clone(),
-        };
-        self.measures.iter().map(measure).collect()
-    }
+    pub measures: Vec<Measure>,
+    pub(super) span: Span,
 }
 
 /// A label or a reward.
@@ -82,20 +72,19 @@ pub(super) struct Prefix {
 }
 
 impl Term {
-    /// Calls `visit` on this term and all in it.
-    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Self)) {
-        visit(self);
-        match &self.form {
-            Form::Stop | Form::Call(..) => {}
+    /// This term and all in it, from left to right.
+    pub fn terms(&self) -> Vec<&Self> {
+        let inner = match &self.form {
+            Form::Stop | Form::Call(..) => Vec::new(),
             Form::Sequence(_, inner) | Form::Guarded(_, inner) | Form::Hide(_, inner) => {
-                inner.walk(visit)
+                vec![&**inner]
             }
-            Form::Choice(terms) => terms.iter().for_each(|term| term.walk(visit)),
+            Form::Choice(terms) => terms.iter().collect(),
             Form::Parallel(first, rest) => {
-                first.walk(visit);
-                rest.iter().for_each(|(_, term)| term.walk(visit));
+                [&**first].into_iter().chain(rest.iter().map(|it| &it.1)).collect()
             }
-        }
+        };
+        [self].into_iter().chain(inner.into_iter().flat_map(Self::terms)).collect()
     }
 
     /// The expressions of the outermost operator.

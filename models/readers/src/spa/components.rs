@@ -6,7 +6,7 @@
 
 use indexmap::IndexMap;
 use mc_models::budget::Budget;
-use mc_models::error::{Cause, Error, Result};
+use mc_models::error::{Error, Result};
 use mc_models::network::{
     Assignment, BinaryOp, Command, Domain, Expr, Network, Node, Resolver, Start, Step, Value, VarId,
 };
@@ -18,6 +18,8 @@ use super::processes::{Position, Processes, resting, unguarded};
 
 /// The prefixes and components that a model may expand to.
 const MAX_ITEMS: usize = 4_000_000;
+/// A component takes about as much memory as this many prefixes.
+const ITEMS_PER_COMPONENT: usize = 16;
 /// How deep compositions, and calls without an action between them, may nest.
 const MAX_DEPTH: usize = 1100;
 /// The stack that one definition may need.
@@ -98,8 +100,8 @@ impl<'a> Builder<'a> {
     fn nested<T>(&mut self, span: Span, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         self.spend(1, span)?;
         if self.open.len() >= MAX_DEPTH {
-            let message = format!("processes are nested more than {MAX_DEPTH} deep, the limit");
-            return Err(Error::new(Cause::Size, message).or_at(span));
+            let message = format!("processes are nested more than {MAX_DEPTH} deep");
+            return Err(Error::limit(span, message));
         }
         self.open.push(span);
         let result = stacker::maybe_grow(STACK, 2 * STACK, || work(self));
@@ -110,14 +112,14 @@ impl<'a> Builder<'a> {
     fn spend(&mut self, items: usize, span: Span) -> Result<()> {
         self.items += items;
         if self.items > MAX_ITEMS {
-            let message = format!("the model expands to more than {MAX_ITEMS} prefixes, the limit");
-            return Err(Error::new(Cause::Size, message).or_at(span));
+            let message = format!("the model expands to more than {MAX_ITEMS} prefixes");
+            return Err(Error::limit(span, message));
         }
         self.budget.check()
     }
 
     fn component(&mut self, start: Position<'a>) -> Result<Moves> {
-        self.spend(16, start.span())?;
+        self.spend(ITEMS_PER_COMPONENT, start.span())?;
         let single = matches!(start.term.form, Form::Stop)
             || start.is_start() && loops(start.term, start.process);
         let variable = (!single).then(|| self.network.add_variable("", Domain::Natural, 0));
@@ -145,14 +147,10 @@ impl<'a> Builder<'a> {
         let (mut moves, mut location) = (Moves::default(), 0);
         while let Some((_, found)) = self.components[component].locations.get_index(location) {
             let here = self.components[component].is_at(location, &self.network);
+            let origin = Origin { component, location };
             match found.inner.clone() {
                 Some(inner) => moves.absorb(inner, |step| Step::When(here.clone(), Box::new(step))),
-                None => self.exits(
-                    Origin { component, location },
-                    found.position.clone(),
-                    here,
-                    &mut moves,
-                )?,
+                None => self.exits(origin, found.position.clone(), here, &mut moves)?,
             }
             location += 1;
         }
@@ -175,11 +173,8 @@ impl<'a> Builder<'a> {
                 }
             }
             Form::Guarded(conditions, term) => {
-                let own = conditions
-                    .iter()
-                    .map(|one| position.condition(one))
-                    .collect::<Result<Vec<_>>>()?;
-                self.exits(origin, position.at(term), Expr::all([guard, Expr::all(own)]), moves)?;
+                let own = position.all(conditions)?;
+                self.exits(origin, position.at(term), Expr::all([guard, own]), moves)?;
             }
             Form::Call(..) => {
                 let called = self.processes.follow(position.clone())?;
@@ -203,13 +198,9 @@ impl<'a> Builder<'a> {
                 let span = position.term.span;
                 let entry = Step::Command(Command { guard, weight: Expr::int(1), updates, span });
                 let inner = self.components[origin.component].locations[location].inner.clone();
-                self.spend(
-                    inner.iter().flat_map(|inner| inner.0.values()).map(Vec::len).sum(),
-                    span,
-                )?;
-                moves.absorb(inner.unwrap_or_default(), |step| {
-                    Step::Sync(vec![entry.clone(), step])
-                });
+                let inner = inner.expect("a composition has the moves of its components");
+                self.spend(inner.0.values().map(Vec::len).sum(), span)?;
+                moves.absorb(inner, |step| Step::Sync(vec![entry.clone(), step]));
             }
         }
         Ok(())
@@ -228,10 +219,11 @@ impl<'a> Builder<'a> {
             }
         }
         updates.retain(|update| update.value != self.network.read(update.variable));
-        let moved = component.variable.filter(|_| location != origin.location);
-        updates.extend(
-            moved.map(|variable| Assignment { variable, value: Expr::int(location as i64) }),
-        );
+        if let Some(variable) = component.variable
+            && location != origin.location
+        {
+            updates.push(Assignment { variable, value: Expr::int(location as i64) });
+        }
         Ok((location, updates))
     }
 

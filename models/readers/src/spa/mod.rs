@@ -16,17 +16,19 @@ use self::moves::{INTERNAL, Move};
 use self::observers::{Occurrences, observe};
 use self::processes::Processes;
 use super::definitions::define_all;
-use super::{Form, Model, Reading};
-use mc_models::error::Result;
+use super::{Model, Reading};
+use mc_models::error::{Errors, Result};
 use mc_models::network::{ActionId, Activity, Network, VarId};
-use mc_models::syntax::{Source, Span};
+use mc_models::syntax::Source;
 
 /// Reads a model.
 pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
-    let everything = Span { start: 0, end: source.text().len() };
-    let specification = parse(source, everything, &reading.budget)?;
-    let network = lower(&specification, Network::new(source), reading)?;
-    Ok(Model { form: Form::Network(Box::new(network)), measures: specification.measures() })
+    let parse = |errors: &Errors| parse(source, source.whole(), &reading.budget, errors);
+    let specification = Errors::gather(parse)?;
+    let network =
+        Errors::gather(|errors| lower(&specification, Network::new(source), reading, errors))?;
+    let unused = network.scope.unused();
+    Ok(Model::of_network(network, specification.measures, unused))
 }
 
 /// Adds `specification` to a `network` that has the constants and shared variables of a model around
@@ -35,12 +37,15 @@ pub fn lower(
     specification: &ast::Specification,
     mut network: Network,
     reading: &Reading,
+    errors: &Errors,
 ) -> Result<Network> {
-    define_all(&specification.constants, &reading.constants, &mut network.scope)?;
+    errors.note(define_all(&specification.constants, &reading.constants, &mut network.scope))?;
     let (constants, source) = (network.scope.clone(), &Arc::clone(&network.source));
-    let (processes, budget) = (&Processes::new(specification, &constants)?, &reading.budget);
+    let (processes, budget) =
+        (&Processes::new(specification, &constants, errors)?, &reading.budget);
+    errors.stop()?;
     let shared = network.variables.len() as VarId;
-    let (components, open) = Default::default();
+    let (components, open) = (Vec::new(), Vec::new());
     let mut builder =
         Builder { processes, source, budget, network, shared, components, open, items: 0 };
     let moves = builder.compose(processes.root(specification.span)?)?;
@@ -51,7 +56,7 @@ pub fn lower(
         let activity = |Move { name, timing, step }| Activity { name, action: id, timing, step };
         network.activities.extend(moves.into_iter().map(activity));
     }
-    let occurrences = Occurrences::name(&components, &mut network);
-    observe(specification, processes, &occurrences, &mut network, budget)?;
+    let occurrences = Occurrences::name(&components, processes, &mut network);
+    observe(specification, processes, &occurrences, &mut network, budget, errors)?;
     Ok(network)
 }

@@ -3,7 +3,7 @@
 use hashbrown::HashSet;
 use indexmap::IndexMap;
 use mc_models::budget::Budget;
-use mc_models::error::{Error, Result};
+use mc_models::error::{Error, Errors, Result};
 use mc_models::network::arrival::{Arrival, add_impulses, on_arrival};
 use mc_models::network::{Domain, Expr, Network, RateRule, Resolver, RewardRules, Type};
 use mc_models::syntax::Span;
@@ -11,7 +11,7 @@ use mc_models::syntax::ast::{self, Name};
 
 use super::ast::{Form, Observer, Process, Specification};
 use super::components::Component;
-use super::processes::{Processes, twice};
+use super::processes::Processes;
 
 /// A process in one component.
 #[derive(Default)]
@@ -28,46 +28,56 @@ pub struct Occurrences<'a>(IndexMap<&'a str, IndexMap<usize, Occurrence>>);
 
 impl<'a> Occurrences<'a> {
     /// Names the variables of `network`, and enters them and the processes in its scope.
-    pub fn name(components: &[Component<'a>], network: &mut Network) -> Self {
+    pub fn name(
+        components: &[Component<'a>],
+        processes: &Processes<'_>,
+        network: &mut Network,
+    ) -> Self {
         let mut all = Self(IndexMap::new());
         for (index, component) in components.iter().enumerate() {
             for (location, found) in component.locations.values().enumerate() {
                 let (position, here) = (&found.position, component.is_at(location, network));
                 if position.is_start() || !position.term.is_composition() {
-                    let own = all
-                        .0
-                        .entry(&position.process.name.text)
-                        .or_default()
-                        .entry(index)
-                        .or_default();
-                    own.start = own.start.take().or(position.is_start().then(|| here.clone()));
+                    let occurrences = all.0.entry(&position.process.name.text).or_default();
+                    let own = occurrences.entry(index).or_default();
+                    if position.is_start() {
+                        own.start.get_or_insert_with(|| here.clone());
+                    }
                     own.inside.push(here);
                 }
             }
         }
-        let mut bare = IndexMap::<String, Vec<Expr>>::new();
+        let mut bare = IndexMap::<String, Vec<(Span, Expr)>>::new();
         for (index, component) in components.iter().enumerate() {
             for (&process, variables) in &component.parameters {
-                for &id in variables {
+                for (&id, parameter) in variables.iter().zip(&processes.by_name[process].parameters)
+                {
+                    let span = parameter.name.span;
                     let (value, owner) = (network.read(id), all.spell(process, index));
                     let name = &mut network.variables[id as usize].name;
-                    bare.entry(name.clone()).or_default().push(value.clone());
+                    bare.entry(name.clone()).or_default().push((span, value.clone()));
                     *name = format!("{owner}.{name}");
-                    network.scope.names.insert(name.clone(), value.clone());
+                    network.scope.set(Name::new(&*name, span), value.clone());
                     all.0[process][&index].values.push(value);
                 }
             }
             all.name_locations(component, index, network);
         }
-        for (name, mut values) in bare.into_iter().filter(|(_, values)| values.len() == 1) {
-            network.scope.names.entry(name).or_insert(values.remove(0));
+        for (name, values) in bare {
+            if let [(span, value)] = &values[..]
+                && !network.scope.names.contains_key(&name)
+            {
+                network.scope.set(Name::new(name, *span), value.clone());
+            }
         }
         for (&process, occurrences) in &all.0 {
             let starts =
                 occurrences.iter().filter_map(|(&index, one)| Some((index, one.start.clone()?)));
-            let labels = &mut network.scope.labels;
-            labels.extend(starts.clone().map(|(index, start)| (all.spell(process, index), start)));
-            labels.insert(process.to_owned(), Expr::any(starts.map(|(_, start)| start)));
+            let name = &processes.by_name[process].name;
+            for (index, start) in starts.clone() {
+                network.scope.set_label(Name::new(all.spell(process, index), name.span), start);
+            }
+            network.scope.set_label(name.clone(), Expr::any(starts.map(|(_, start)| start)));
         }
         all
     }
@@ -125,12 +135,10 @@ impl Resolver for Observing<'_> {
             _ if function.text == "next" => {
                 Err(Error::at(function.span, "`next(value)` belongs in an impulse"))
             }
-            _ => Err(Error::unknown(
-                function.span,
-                "process",
-                &function.text,
-                self.processes.by_name.keys().copied(),
-            )),
+            _ => {
+                let known = self.processes.by_name.keys().copied();
+                Err(Error::unknown(function.span, "process", &function.text, known))
+            }
         }
     }
 }
@@ -154,13 +162,7 @@ impl Observing<'_> {
                 [only] if position.resolve(only)?.ty() != Type::Bool => {
                     numbers.push(Expr::if_else(inside, position.resolve(only)?, Expr::int(0)));
                 }
-                _ => {
-                    let own = arguments
-                        .iter()
-                        .map(|one| position.condition(one))
-                        .collect::<Result<Vec<_>>>()?;
-                    conditions.push(Expr::all([inside, Expr::all(own)]));
-                }
+                _ => conditions.push(Expr::all([inside, position.all(arguments)?])),
             }
         }
         Ok(if numbers.is_empty() { Expr::any(conditions) } else { Expr::sum(numbers) })
@@ -174,63 +176,59 @@ pub fn observe(
     occurrences: &Occurrences<'_>,
     network: &mut Network,
     budget: &Budget,
+    errors: &Errors,
 ) -> Result<()> {
-    let (mut labels, mut impulses, mut mistakes) = (HashSet::new(), Vec::new(), Vec::new());
-    let mut rewards = IndexMap::<&str, Vec<RateRule>>::new();
+    let (mut labels, mut impulses) = (HashSet::new(), Vec::new());
+    let mut rewards = IndexMap::<&str, RewardRules>::new();
     let actions = actions(specification);
-    for (name, observer) in &specification.observers {
+    errors.each(&specification.observers, |(name, observer)| {
         budget.check()?;
         let moving = matches!(observer, Observer::Impulse(..));
         let names = Observing { network, processes, occurrences, moving };
-        let outcome = match observer {
-            Observer::Label(_) if !labels.insert(&name.text) => Err(twice(name)),
-            Observer::Label(condition) => (names.condition(condition))
-                .map(|condition| drop(network.scope.labels.insert(name.text.clone(), condition))),
-            Observer::Reward(value) => (names.number(value)).map(|rate| {
-                rewards
-                    .entry(&name.text)
-                    .or_default()
-                    .push(RateRule { value: rate, span: value.span })
-            }),
-            Observer::Impulse(on, value) => names.number(value).map(|impulse| {
-                let unknown =
-                    on.iter().flatten().filter(|action| !actions.contains(action.text.as_str()));
-                mistakes.extend(unknown.map(|one| {
-                    Error::unknown(one.span, "action", &one.text, actions.iter().copied())
-                }));
+        let new = || RewardRules { name: name.text.clone(), ..RewardRules::default() };
+        match observer {
+            Observer::Label(_) if !labels.insert(&name.text) => return Err(name.declared_twice("")),
+            Observer::Label(condition) => {
+                let condition = names.condition(condition);
+                let condition = condition.inspect_err(|error| network.scope.fail(name, error))?;
+                network.scope.set_label(name.clone(), condition);
+            }
+            Observer::Reward(value) => {
+                let rule = RateRule { value: names.number(value)?, span: value.span };
+                rewards.entry(&name.text).or_insert_with(new).rates.push(rule);
+            }
+            Observer::Impulse(on, value) => {
+                let (value, span) = (names.number(value)?, value.span);
+                for one in on.iter().flatten().filter(|one| !actions.contains(&*one.text)) {
+                    errors.report(Error::unknown(
+                        one.span,
+                        "action",
+                        &one.text,
+                        actions.iter().copied(),
+                    ))?;
+                }
                 let only = on.as_ref().map(|all| all.iter().map(|one| one.text.clone()).collect());
                 let entry = rewards.entry(&name.text);
-                impulses.push(Arrival {
-                    structure: entry.index(),
-                    only,
-                    value: impulse,
-                    span: value.span,
-                });
-                entry.or_default();
-            }),
-        };
-        mistakes.extend(outcome.err());
-    }
+                impulses.push(Arrival { structure: entry.index(), only, value, span });
+                entry.or_insert_with(new);
+            }
+        }
+        Ok(())
+    })?;
     let mut measures = HashSet::new();
-    let repeated = specification.measures.iter().filter(|(name, _)| !measures.insert(&name.text));
-    Error::all(mistakes.into_iter().chain(repeated.map(|(name, _)| twice(name))))?;
-    let structure = |(name, rates): (&str, _)| RewardRules {
-        name: name.to_owned(),
-        rates,
-        impulses: Vec::new(),
-    };
-    network.rewards = rewards.into_iter().map(structure).collect();
+    for measure in specification.measures.iter().filter(|one| !measures.insert(&one.name)) {
+        errors.report(Name::new(&measure.name, measure.span).declared_twice(""))?;
+    }
+    network.rewards = rewards.into_values().collect();
     add_impulses(network, &impulses, budget)
 }
 
 fn actions(specification: &Specification) -> HashSet<&str> {
     let mut actions = HashSet::new();
-    for process in &specification.processes {
-        process.body.walk(&mut |term| {
-            if let Form::Sequence(prefixes, _) = &term.form {
-                actions.extend(prefixes.iter().map(|prefix| prefix.action.text.as_str()));
-            }
-        });
+    for term in specification.processes.iter().flat_map(|process| process.body.terms()) {
+        if let Form::Sequence(prefixes, _) = &term.form {
+            actions.extend(prefixes.iter().map(|prefix| prefix.action.text.as_str()));
+        }
     }
     actions
 }

@@ -2,12 +2,13 @@
 
 use hashbrown::HashSet;
 use indexmap::IndexMap;
-use mc_models::error::{Error, Result};
+use mc_models::error::{Error, Errors, Result};
 use mc_models::network::{Domain, Expr, Resolver, Scope, Type};
 use mc_models::syntax::Span;
-use mc_models::syntax::ast::{Kind, Name};
+use mc_models::syntax::ast::{self, Kind};
 
 use super::ast::{Form, Parameter, Prefix, Process, Specification, Term};
+use crate::definitions::check_arity;
 
 pub struct Processes<'a> {
     pub by_name: IndexMap<&'a str, &'a Process>,
@@ -26,52 +27,41 @@ pub struct Position<'a> {
 }
 
 impl<'a> Processes<'a> {
-    /// Checks all definitions, so that mistakes are found together and in unused ones too.
-    pub fn new(specification: &'a Specification, constants: &'a Scope) -> Result<Self> {
+    /// Checks all definitions, unused ones too.
+    pub fn new(
+        specification: &'a Specification,
+        constants: &'a Scope,
+        errors: &Errors,
+    ) -> Result<Self> {
         let mut processes = Self { by_name: IndexMap::new(), constants };
-        let mut mistakes = Vec::new();
         for process in &specification.processes {
             if processes.by_name.insert(&process.name.text, process).is_some() {
-                mistakes.push(twice(&process.name));
+                errors.report(process.name.declared_twice(""))?;
             }
         }
         for process in &specification.processes {
             let mut seen = HashSet::new();
             for parameter in &process.parameters {
-                mistakes.extend(processes.domain(parameter).err());
-                mistakes
-                    .extend((!seen.insert(&parameter.name.text)).then(|| twice(&parameter.name)));
+                errors.note(processes.domain(parameter))?;
+                if !seen.insert(&parameter.name.text) {
+                    errors.report(parameter.name.declared_twice(""))?;
+                }
             }
             let any = vec![Expr::variable(0, Type::Int); process.parameters.len()];
             let position = processes.start(process, any);
-            process.body.walk(&mut |term| mistakes.extend(processes.check(term, &position)));
+            errors.each(process.body.terms(), |term| processes.check(term, &position, errors))?;
         }
-        Error::all(mistakes).map(|()| processes)
+        Ok(processes)
     }
 
-    fn check(&self, term: &Term, names: &Position<'_>) -> Vec<Error> {
+    fn check(&self, term: &Term, names: &Position<'_>, errors: &Errors) -> Result<()> {
         let ty = if matches!(term.form, Form::Guarded(..)) { Type::Bool } else { Type::Real };
-        let typed = term.expressions().into_iter().filter_map(|expr| names.typed(expr, ty).err());
-        let mut mistakes: Vec<Error> = typed.collect();
-        if let Form::Call(name, arguments) = &term.form {
-            mistakes.extend(match self.by_name.get(name.text.as_str()) {
-                None => Some(Error::unknown(
-                    name.span,
-                    "process",
-                    &name.text,
-                    self.by_name.keys().copied(),
-                )),
-                Some(called) => (called.parameters.len() != arguments.len()).then(|| {
-                    let (wanted, given) = (called.parameters.len(), arguments.len());
-                    let plural = if wanted == 1 { "" } else { "s" };
-                    Error::at(
-                        term.span,
-                        format!("`{}` has {wanted} parameter{plural}, not {given}", name.text),
-                    )
-                }),
-            });
-        }
-        mistakes
+        errors.each(term.expressions(), |expr| names.typed(expr, ty).map(drop))?;
+        let Form::Call(name, arguments) = &term.form else { return Ok(()) };
+        let unknown =
+            || Error::unknown(name.span, "process", &name.text, self.by_name.keys().copied());
+        let called = self.by_name.get(name.text.as_str()).ok_or_else(unknown)?;
+        check_arity(&name.text, term.span, called.parameters.len(), arguments.len())
     }
 
     /// The model: the process `System`, or else the first one that no other calls, or else the
@@ -79,12 +69,13 @@ impl<'a> Processes<'a> {
     pub fn root(&self, span: Span) -> Result<Position<'a>> {
         let mut called = HashSet::new();
         for process in self.by_name.values() {
-            process.body.walk(&mut |term| match &term.form {
-                Form::Call(name, _) if name.text != process.name.text => {
-                    _ = called.insert(&name.text)
+            for term in process.body.terms() {
+                if let Form::Call(name, _) = &term.form
+                    && name.text != process.name.text
+                {
+                    called.insert(&name.text);
                 }
-                _ => {}
-            });
+            }
         }
         let all = || self.by_name.values().copied();
         let root = (all().find(|process| process.name.text.eq_ignore_ascii_case("system")))
@@ -138,6 +129,11 @@ impl<'a> Position<'a> {
         (&prefixes[self.done], next)
     }
 
+    /// The conjunction of `conditions`.
+    pub fn all(&self, conditions: &[ast::Expr]) -> Result<Expr> {
+        conditions.iter().map(|one| self.condition(one)).collect::<Result<Vec<_>>>().map(Expr::all)
+    }
+
     /// Whether this is the beginning of the process.
     pub fn is_start(&self) -> bool {
         std::ptr::eq(self.term, &self.process.body) && self.done == 0
@@ -157,13 +153,12 @@ impl<'a> Position<'a> {
             return true;
         }
         let (from, mut found) = (self.span().start, false);
-        self.term.walk(&mut |term| {
-            for expr in term.expressions().into_iter().filter(|expr| expr.span.start >= from) {
-                expr.walk(&mut |part| {
-                    found |= matches!(&part.kind, Kind::Name(name) if *name == parameter.name.text);
-                });
-            }
-        });
+        let expressions = self.term.terms().into_iter().flat_map(Term::expressions);
+        for expr in expressions.filter(|expr| expr.span.start >= from) {
+            expr.walk(&mut |part| {
+                found |= matches!(&part.kind, Kind::Name(name) if *name == parameter.name.text);
+            });
+        }
         found
     }
 }
@@ -175,10 +170,9 @@ impl Resolver for Position<'_> {
             Some(at) => Some(&self.values[at]),
             None => self.constants.find(name, false),
         };
-        let unknown = || {
-            Error::unknown(span, "parameter or constant", name, own.chain(self.constants.known()))
-        };
-        meaning.cloned().ok_or_else(unknown)
+        let known = own.chain(self.constants.known());
+        let unknown = || Error::unknown(span, "parameter or constant", name, known);
+        meaning.cloned().ok_or_else(|| self.constants.fault(name).unwrap_or_else(unknown))
     }
 }
 
@@ -190,8 +184,4 @@ pub fn resting(domain: &Domain) -> i32 {
 pub fn unguarded(position: &Position<'_>) -> Error {
     let name = &position.process.name;
     Error::at(name.span, format!("`{}` calls itself before any action happens", name.text))
-}
-
-pub fn twice(name: &Name) -> Error {
-    Error::at(name.span, format!("`{}` is declared twice", name.text))
 }

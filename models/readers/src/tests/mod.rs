@@ -1,4 +1,6 @@
-//! Tests of the model layer that need a language to write their models in.
+//! Tests across the languages, and those of the model layer that need a language.
 
 mod equivalence;
+mod places;
+mod recovery;
 mod symbolic;

@@ -166,8 +166,6 @@ impl Reason<'_> {
 
 /// Two numbers without the digits that rounding has added.
 pub fn rounded(numbers: [f64; 2]) -> [String; 2] {
-    numbers.map(|number| match format!("{number:.13e}").parse().unwrap_or(number) {
-        short if short == 0.0 || (1e-5..1e15).contains(&short.abs()) => short.to_string(),
-        short => format!("{short:e}"),
-    })
+    numbers
+        .map(|number| crate::Number(format!("{number:.13e}").parse().unwrap_or(number)).to_string())
 }
