@@ -107,7 +107,7 @@ pub(super) struct Compare {
     /// Explore paths down to this weight instead of the ladder; may be repeated
     #[arg(long, value_name = "W", value_parser = values::positive, help_heading = "Method")]
     pub weight: Vec<f64>,
-    /// The time that each engine has for its whole ladder
+    /// The time that an engine has for each ladder of settings
     #[arg(long, value_name = "SECONDS", default_value = "3", value_parser = values::duration)]
     #[arg(help_heading = "Method")]
     pub budget: Duration,

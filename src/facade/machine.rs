@@ -20,14 +20,6 @@ pub(crate) fn resident_memory() -> Option<u64> {
     kilobytes("/proc/self/status", "RssAnon:")
 }
 
-/// The result of `work`, and the most bytes that the process held while it ran.
-pub(crate) fn peak_memory<T>(work: impl FnOnce() -> T) -> (T, Option<u64>) {
-    const RESET_PEAK: &str = "5";
-    let reset = std::fs::write("/proc/self/clear_refs", RESET_PEAK);
-    let result = work();
-    (result, reset.ok().and_then(|()| kilobytes("/proc/self/status", "VmHWM:")))
-}
-
 /// What `ulimit -v` and `ulimit -d` leave.
 pub(super) fn address_room() -> Option<u64> {
     let limits = read_to_string("/proc/self/limits").ok()?;

@@ -71,9 +71,9 @@ impl Runs {
     /// Time against the number of states, if a sweep changes that.
     fn scaling(&self) -> Vec<Chart> {
         let mut curves = IndexMap::<String, Vec<(f64, f64)>>::new();
-        for run in &self.runs {
+        for run in self.runs.iter().filter(|run| run.substitute().is_none()) {
             let point = run.size.states.zip(run.answer());
-            let name = format!("{}, {}", run.engine, setting(run.parameter));
+            let name = format!("{}, {}", run.requested, setting(run.parameter));
             curves
                 .entry(name)
                 .or_default()
@@ -122,7 +122,7 @@ impl Block<'_> {
             match &run.outcome {
                 Outcome::OverBudget => row.push("over budget".into()),
                 Outcome::Refused(_) => row.push("no answer".into()),
-                Outcome::Answered(answer, bytes) => {
+                Outcome::Answered(answer, usage) => {
                     let value =
                         |value: Option<f64>| shown(value.map(|value| number::rounded(value, 12)));
                     row.extend(states.is_empty().then(|| value(answer.value)));
@@ -139,7 +139,7 @@ impl Block<'_> {
                         shown(answer.verdict),
                         distance,
                         number::duration(answer.seconds),
-                        shown(bytes.map(|bytes| size(bytes as f64))),
+                        shown(usage.bytes.map(|bytes| size(bytes as f64))),
                     ]);
                 }
             }
@@ -158,31 +158,43 @@ impl Block<'_> {
         });
         let mut notes =
             vec![reference.unwrap_or("No result has an error to measure the others by.".into())];
+        let repeats = self.runs.iter().filter_map(Run::usage).map(|usage| usage.repeats).max();
+        if repeats > Some(1) {
+            notes.push("Short runs are repeated; their time and memory are medians.".into());
+        }
         if self.runs.iter().any(|run| matches!(run.outcome, Outcome::OverBudget)) {
             notes.push(
                 "An engine that is over budget skips its finer settings; --budget gives it longer."
                     .into(),
             );
         }
+        if self.runs.iter().any(|run| run.substitute().is_some()) {
+            notes.push(
+                "Where a method answered instead of an engine, that engine did not run, and is not plotted."
+                    .into(),
+            );
+        }
         for run in self.runs {
             if let Outcome::Refused(why) = &run.outcome {
-                notes.push(format!("{} at {}: {why}", run.engine, setting(run.parameter)));
+                notes.push(format!("{} at {}: {why}", run.requested, setting(run.parameter)));
             }
         }
         notes
     }
 
-    /// One curve an engine, of what `error` gives for each run against its time. A scheme's
-    /// extrapolated run is a disc apart from the curve of its fixed steps.
+    /// One curve an engine, of what `error` gives for each run against its time. The runs of a
+    /// second ladder are discs apart from the curve of the first.
     fn chart(&self, title: &str, y: &str, error: impl Fn(usize) -> Option<f64>) -> Chart {
         let mut curves = IndexMap::<&str, Series>::new();
         for (index, run) in self.runs.iter().enumerate() {
             // Both charts list every engine, so that its colour is the same in each.
-            let series = curves.entry(run.engine).or_default();
-            let point = run.answer().map(|answer| answer.seconds).zip(error(index));
+            let series = curves.entry(run.requested).or_default();
+            let own = run.answer().filter(|_| run.substitute().is_none());
+            let point = own.map(|answer| answer.seconds).zip(error(index));
             let Some(at) = point.filter(|&(_, error)| error > 0.0) else { continue };
-            series.name = run.engine.to_owned();
-            let first = self.runs.iter().find(|other| other.engine == run.engine).unwrap_or(run);
+            series.name = run.requested.to_owned();
+            let first =
+                self.runs.iter().find(|other| other.requested == run.requested).unwrap_or(run);
             if first.parameter.option().0 == run.parameter.option().0 {
                 series.points.push(at);
             } else {
@@ -201,11 +213,11 @@ impl Report for Runs {
     fn json(&self, out: &mut dyn Write) -> io::Result<()> {
         let results = self.rated().map(|(run, distance, is_reference)| {
             let (option, value) = run.parameter.option();
-            let (status, bytes, message) = status(run);
+            let (status, message) = status(run);
             let answer =
-                run.answer().map_or_else(|| unanswered(&self.formula, run.engine), Json::from);
+                run.answer().map_or_else(|| unanswered(&self.formula, run.requested), Json::from);
             answer.and(object! {
-                "requested_engine": run.engine,
+                "requested_engine": run.requested,
                 "setting": Json::Object(vec![(option, value.into())]),
                 "status": status,
                 "message": message,
@@ -213,7 +225,8 @@ impl Report for Runs {
                 "model": run.size,
                 "reference": is_reference,
                 "distance": distance,
-                "memory_bytes": bytes,
+                "memory_bytes": run.usage().and_then(|usage| usage.bytes),
+                "repeats": run.usage().map(|usage| usage.repeats),
             })
         });
         let (model, results) = (self.runs[0].size, Json::list(results));
@@ -222,19 +235,22 @@ impl Report for Runs {
 
     fn csv(&self, out: &mut dyn Write) -> io::Result<()> {
         let header = "engine,parameter,setting,status,value,error,error_kind,verdict,distance,\
-                      seconds,memory_bytes,message";
+                      seconds,memory_bytes,message,requested_engine,answered_by,repeats";
         let rows = self.rated().map(|(run, distance, _)| {
             let ((option, value), answer) = (run.parameter.option(), run.answer());
-            let (status, bytes, message) = status(run);
-            (Row::at(&run.coordinates).text(run.engine).text(option).number(value).text(status))
+            let (status, message) = status(run);
+            (Row::at(&run.coordinates).text(run.credited()).text(option).number(value).text(status))
                 .number(answer.and_then(|answer| answer.value))
                 .number(run.claimed_error())
                 .plain(answer.map(|answer| answer.error_kind))
                 .plain(answer.and_then(|answer| answer.verdict))
                 .number(distance)
                 .number(answer.map(|answer| answer.seconds))
-                .plain(bytes)
+                .plain(run.usage().and_then(|usage| usage.bytes))
                 .text(message.unwrap_or_default())
+                .text(run.requested)
+                .plain(answer.map(|answer| &answer.engine))
+                .plain(run.usage().map(|usage| usage.repeats))
         });
         let swept = self.runs[0].coordinates.keys().map(String::as_str);
         csv::write(out, [Row::header(swept.chain(header.split(',')))].into_iter().chain(rows))
@@ -251,7 +267,8 @@ impl Report for Runs {
         page.figures(&scaling, &[])?;
         if scaling.is_empty() {
             page.note(
-                "A line follows an engine's ladder. A large disc is a scheme that extrapolates.",
+                "A line follows an engine's ladder. Where that is one of steps or weights, \
+                 large discs are the engine's runs at an epsilon.",
             );
         }
         for block in self.blocks().take(MOST_BLOCKS) {
@@ -279,20 +296,23 @@ fn unanswered<'a>(formula: &str, engine: &str) -> Json<'a> {
         .and(Json::Object(empty.map(|key| (key, Json::Null)).into()))
 }
 
-/// A word for the outcome, the peak memory, and the reason for a refusal.
-fn status(run: &Run) -> (&'static str, Option<u64>, Option<&str>) {
+/// A word for the outcome, and the reason for a refusal.
+fn status(run: &Run) -> (&'static str, Option<&str>) {
     match &run.outcome {
-        Outcome::Answered(_, bytes) => ("answered", *bytes, None),
-        Outcome::OverBudget => ("over_budget", None, None),
-        Outcome::Refused(why) => ("refused", None, Some(why)),
+        Outcome::Answered(..) => ("answered", None),
+        Outcome::OverBudget => ("over_budget", None),
+        Outcome::Refused(why) => ("refused", Some(why)),
     }
 }
 
-/// The engine that was asked, and the one that answered if that is another.
+/// What ran: `laplace`, `auto (sericola)` or `duality instead of laplace`.
 fn engine(run: &Run) -> String {
-    match run.answer().filter(|answer| answer.engine != run.engine) {
-        Some(answer) => format!("{} ({})", run.engine, answer.engine),
-        None => run.engine.to_owned(),
+    match (run.substitute(), run.answer()) {
+        (Some(method), _) => format!("{method} instead of {}", run.requested),
+        (None, Some(answer)) if answer.engine != run.requested => {
+            format!("{} ({})", run.requested, answer.engine)
+        }
+        (None, _) => run.requested.to_owned(),
     }
 }
 

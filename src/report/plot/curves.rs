@@ -5,8 +5,8 @@ use plotters::prelude::*;
 use super::{Area, Axis, Captions, Drawn, HEIGHT, Mark, Scale, WIDTH};
 use super::{draw_mark, frame, sheet, shortened, text};
 
-/// Okabe and Ito's colours, which colour-blind readers can tell apart.
-const COLOURS: [RGBColor; 8] = [
+/// Okabe and Ito's colours, which colour-blind readers can tell apart, then three of Tol's.
+const COLOURS: [RGBColor; 10] = [
     RGBColor(0x00, 0x72, 0xb2),
     RGBColor(0xd5, 0x5e, 0x00),
     RGBColor(0x00, 0x9e, 0x73),
@@ -15,6 +15,8 @@ const COLOURS: [RGBColor; 8] = [
     RGBColor(0x56, 0xb4, 0xe9),
     RGBColor(0x33, 0x33, 0x33),
     RGBColor(0x99, 0x99, 0x33),
+    RGBColor(0x88, 0x22, 0x55),
+    RGBColor(0x33, 0x22, 0x88),
 ];
 
 /// Curves with no more points than this show each of them.
@@ -39,8 +41,9 @@ pub(crate) struct Chart {
 }
 
 impl Chart {
-    /// The most curves that have a colour of their own.
-    pub const MOST_SERIES: usize = COLOURS.len();
+    /// The most curves in a chart that can be split. A comparison of the engines cannot, and takes
+    /// the remaining colours too.
+    pub const MOST_SERIES: usize = 8;
 
     pub fn svg(&self) -> Drawn<String> {
         let legend = self.legend();

@@ -79,11 +79,17 @@ impl Parameter {
     }
 }
 
+impl Ladder {
+    fn continues_with(&self, engine: &str, rung: Parameter) -> bool {
+        self.engine == engine && self.rungs[0].option().0 == rung.option().0
+    }
+}
+
 impl Wishes {
-    pub(super) fn ladders(&self, scales: Scales, common: &Settings) -> Result<Vec<Ladder>> {
+    pub(super) fn ladders(&self, scales: Scales) -> Result<Vec<Ladder>> {
         let known = engine_names();
         if self.engines.is_empty() {
-            return Ok(known.into_iter().flat_map(|name| self.own(name, scales, common)).collect());
+            return Ok(known.into_iter().flat_map(|name| self.own(name, scales)).collect());
         }
         let mut ladders: Vec<Ladder> = Vec::new();
         for (name, value) in &self.engines {
@@ -94,35 +100,43 @@ impl Wishes {
                     Error::input(message).suggest(name, known.iter().copied())
                 })?;
             match (value.map(|value| Parameter::of(engine, value)), ladders.last_mut()) {
-                (Some(rung), Some(last)) if last.engine == engine => last.rungs.push(rung),
+                (Some(rung), Some(last)) if last.continues_with(engine, rung) => {
+                    last.rungs.push(rung);
+                }
                 (Some(rung), _) => ladders.push(Ladder { engine, rungs: vec![rung] }),
-                (None, _) => ladders.extend(self.own(engine, scales, common)),
+                (None, _) => ladders.extend(self.own(engine, scales)),
             }
         }
         Ok(ladders)
     }
 
-    /// The ladders of an engine. A scheme has a second one, on which it chooses its steps itself.
-    fn own(&self, engine: &'static str, scales: Scales, common: &Settings) -> Vec<Ladder> {
-        let or = |wished: &[f64], own: &[f64]| {
-            let values = if wished.is_empty() { own } else { wished };
-            values.iter().map(|&value| Parameter::of(engine, value)).collect()
+    /// The ladders of an engine: that of its own parameter, and the epsilons, which are the same for
+    /// all. Values that the user gives for its own parameter replace both.
+    fn own(&self, engine: &'static str, scales: Scales) -> Vec<Ladder> {
+        let ladder = |parameter: fn(f64) -> Parameter, values: &[f64]| Ladder {
+            engine,
+            rungs: values.iter().copied().map(parameter).collect(),
         };
-        let epsilon = vec![Parameter::Epsilon(common.epsilon)];
-        let ladders = match Parameter::of(engine, 0.0) {
+        let epsilons = match self.epsilon {
+            Some(epsilon) => ladder(Parameter::Epsilon, &[epsilon]),
+            None => ladder(Parameter::Epsilon, &EPSILONS),
+        };
+        match Parameter::of(engine, 0.0) {
             Parameter::Step(_) if self.steps.is_empty() => {
-                vec![or(&[], &scales.steps(engine)), epsilon]
+                vec![ladder(Parameter::Step, &scales.steps(engine)), epsilons]
             }
-            Parameter::Step(_) => vec![or(&self.steps, &[])],
-            Parameter::Weight(_) => vec![or(&self.weights, &WEIGHTS)],
+            Parameter::Step(_) => vec![ladder(Parameter::Step, &self.steps)],
+            Parameter::Weight(_) if self.weights.is_empty() => {
+                vec![ladder(Parameter::Weight, &WEIGHTS), epsilons]
+            }
+            Parameter::Weight(_) => vec![ladder(Parameter::Weight, &self.weights)],
+            // For a simulation, an epsilon is only another way to name a number of runs.
             Parameter::Runs(_) => {
                 let runs = self.runs.map_or(RUNS.to_vec(), |runs| vec![runs]);
-                vec![runs.into_iter().map(Parameter::Runs).collect()]
+                vec![Ladder { engine, rungs: runs.into_iter().map(Parameter::Runs).collect() }]
             }
-            Parameter::Epsilon(_) if engine == "auto" => vec![epsilon],
-            Parameter::Epsilon(_) => vec![or(self.epsilon.as_slice(), &EPSILONS)],
-        };
-        ladders.into_iter().map(|rungs| Ladder { engine, rungs }).collect()
+            Parameter::Epsilon(_) => vec![epsilons],
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! The engines side by side on one formula (Cloth 2006, section 5.6).
 
 mod ladder;
+mod usage;
 
 use std::time::Duration;
 
@@ -15,11 +16,16 @@ use mc_models::syntax::ast::Kind;
 
 use ladder::{Ladder, Scales};
 pub(crate) use ladder::{Parameter, Wishes};
+use usage::Sample;
+pub(crate) use usage::Usage;
 
 use super::{Emit, Grid};
 use crate::check::{Checker, Settings, StateSpace, window};
 use crate::engines::ErrorKind;
-use crate::facade::{Answer, Subject, machine};
+use crate::facade::{Answer, Subject};
+
+/// The choice among the engines, which is compared as one more of them.
+const AUTO: &str = "auto";
 
 pub(crate) struct Comparison {
     pub subject: Subject,
@@ -28,7 +34,7 @@ pub(crate) struct Comparison {
     pub property: Property,
     pub settings: Settings,
     pub wishes: Wishes,
-    /// The time for each ladder.
+    /// The time for each ladder, without the repeats of its runs.
     pub allowance: Duration,
     pub all_states: bool,
 }
@@ -38,14 +44,14 @@ pub(crate) struct Run {
     /// The values of the swept constants.
     pub coordinates: Constants,
     pub size: Size,
-    pub engine: &'static str,
+    /// The engine that was asked, which need not be the one that answered.
+    pub requested: &'static str,
     pub parameter: Parameter,
     pub outcome: Outcome,
 }
 
 pub(crate) enum Outcome {
-    /// With the most memory that the process held meanwhile, where the system tells.
-    Answered(Box<Answer>, Option<u64>),
+    Answered(Box<Answer>, Usage),
     /// The ladder's time ran out. Its finer rungs are not tried.
     OverBudget,
     /// The engine cannot do this formula, or not at this setting.
@@ -71,13 +77,18 @@ impl Comparison {
                 .map_err(|error| error.within(&property.source))?,
             largest_exit_rate: built.largest_exit_rate(),
         };
-        for ladder in self.wishes.ladders(scales, &self.settings)? {
+        let ladders = self.wishes.ladders(scales)?;
+        if !scales.window.reward.is_all() {
+            // A symbolic model is converted once, and the first engine must not pay for that.
+            space.chain("an until with a reward bound")?;
+        }
+        for ladder in ladders {
             let report = |parameter, outcome| {
                 let coordinates = self.grid.coordinates(point);
                 emit(Run {
                     coordinates,
                     size: built.size(),
-                    engine: ladder.engine,
+                    requested: ladder.engine,
                     parameter,
                     outcome,
                 })
@@ -95,16 +106,25 @@ impl Comparison {
         budget: &Budget,
         report: impl Fn(Parameter, Outcome),
     ) -> Result<()> {
-        let (allowance, mut last_refusal) = (budget.limited_to(self.allowance), String::new());
+        let (mut left, mut last_refusal) = (self.allowance, String::new());
+        // Repeats would say everything again.
+        let silent = Budget { observer: None, ..budget.clone() };
         for &rung in &ladder.rungs {
             let settings = rung.settings(ladder.engine, &self.settings);
-            let checker = Checker::new(space, &settings, &allowance)?;
-            let (answer, bytes) =
-                machine::peak_memory(|| checker.answer(property, self.all_states));
+            let run =
+                |checker: Checker<'_>| Sample::of(|| checker.answer(property, self.all_states));
+            let (answer, first) = run(Checker::new(space, &settings, &budget.limited_to(left))?);
+            left = left.saturating_sub(first.time);
             match answer {
                 Ok(answer) => {
-                    let answer = Box::new(Answer::new(property, answer, space));
-                    report(rung, Outcome::Answered(answer, bytes));
+                    let checker = Checker::new(space, &settings, &silent)?;
+                    let usage = Usage::measure(first, || {
+                        let (answer, sample) = run(checker);
+                        answer.is_ok().then_some(sample)
+                    });
+                    let answer = Answer::new(property, answer, space);
+                    let answer = Box::new(Answer { seconds: usage.seconds, ..answer });
+                    report(rung, Outcome::Answered(answer, usage));
                 }
                 Err(error) if matches!(error.cause(), Cause::Time | Cause::Interrupted) => {
                     budget.check()?;
@@ -132,6 +152,25 @@ impl Run {
             Outcome::Answered(answer, _) => Some(answer),
             _ => None,
         }
+    }
+
+    pub fn usage(&self) -> Option<Usage> {
+        match self.outcome {
+            Outcome::Answered(_, usage) => Some(usage),
+            _ => None,
+        }
+    }
+
+    /// The method that answered in the place of an engine that was asked by name. That happens
+    /// where the graph decides, or where the formula or its parts are not for that engine.
+    pub fn substitute(&self) -> Option<&str> {
+        let method = self.answer()?.engine.as_str();
+        (self.requested != AUTO && method != self.requested).then_some(method)
+    }
+
+    /// Whom the outcome is credited to.
+    pub fn credited(&self) -> &str {
+        self.substitute().unwrap_or(self.requested)
     }
 
     /// The error that the run claims, in the worst state if there are several.
