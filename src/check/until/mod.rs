@@ -90,7 +90,7 @@ impl Solver {
         // The points of a sweep mostly look alike to the graph.
         let (rewards, mut views) = (until.reward_classes(), IndexMap::new());
         let mut view = |&window: &Window| {
-            let entry = views.entry(graph::view(window, &rewards));
+            let entry = views.entry(graph::view(&with(window), &rewards));
             let index = entry.index();
             entry.or_insert_with(|| Known::new(&with(window)));
             request.budget.check().map(|()| index)
@@ -142,9 +142,9 @@ impl Solver {
                 engine: "graph",
             });
             let entry = |&state: &StateId| {
-                known
-                    .exact(state)
-                    .unwrap_or_else(|| known.refine(entries[open.partition_point(|&s| s < state)]))
+                known.exact(state).unwrap_or_else(|| {
+                    known.refine(state, entries[open.partition_point(|&s| s < state)])
+                })
             };
             Numbers { entries: request.states.iter().map(entry).collect(), kind, engine }
         };
