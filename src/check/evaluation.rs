@@ -3,10 +3,11 @@
 use mc_logic::formula::{Formula, Operator, Summary};
 use mc_models::budget::Budget;
 use mc_models::error::{Error, Result};
-use mc_models::network::{BinaryOp, Function, Resolver, Type, UnaryOp, Value};
-use mc_models::syntax::ast::{Kind, Name};
+use mc_models::network::{BinaryOp, Resolver, Type, UnaryOp};
+use mc_models::syntax::ast::Kind;
 
 use super::answer::Verdict;
+use super::arithmetic::Operation;
 use super::bracket::Bracket;
 use super::focus::Focus;
 use super::number::Number;
@@ -132,19 +133,11 @@ impl<'a> Evaluation<'a> {
         if self.is_condition(formula) {
             return Err(Error::at(formula.span, "expected a number, found a condition"));
         }
-        let real = |result: Result<Value, _>| result.map_or(f64::NAN, Value::real);
+        if let Some(operation) = Operation::of(formula)? {
+            return self.arithmetic(operation, &formula.operands(), focus);
+        }
         match &formula.kind {
-            Kind::Unary(_, operand) => self.arithmetic(&[operand], focus, &|x| -x[0]),
-            Kind::Binary(op, a, b) => self.arithmetic(&[a, b], focus, &|x| {
-                real(op.apply(Value::Real(x[0]), Value::Real(x[1])))
-            }),
             Kind::If(parts) => self.choice(parts, focus, Self::numbers, Number::hull),
-            Kind::Call(name, arguments) => {
-                let function = monotone_function(name, arguments.len())?;
-                self.arithmetic(&arguments.iter().collect::<Vec<_>>(), focus, &|x| {
-                    real(function.apply(&x.iter().copied().map(Value::Real).collect::<Vec<_>>()))
-                })
-            }
             Kind::Extension(_) => Ok(self.outcome(formula, focus)?.numbers.unwrap_or_default()),
             _ => Err(Error::at(formula.span, "an index must be a constant")),
         }
@@ -197,18 +190,18 @@ impl<'a> Evaluation<'a> {
 
     fn arithmetic(
         &mut self,
+        operation: Operation,
         operands: &[&Formula],
         focus: &Focus,
-        function: &dyn Fn(&[f64]) -> f64,
     ) -> Result<Vec<Number>> {
         let mut result = self.numbers(operands[0], focus)?;
         if operands.len() == 1 {
-            result.iter_mut().for_each(|number| *number = Number::apply(&[*number], function));
+            result.iter_mut().for_each(|number| *number = operation.apply(&[*number]));
         }
         // Only `min` and `max` have more than two operands, and they can be taken in pairs.
         for operand in &operands[1..] {
             for (left, right) in result.iter_mut().zip(self.numbers(operand, focus)?) {
-                *left = Number::apply(&[*left, right], function);
+                *left = operation.apply(&[*left, right]);
             }
         }
         Ok(result)
@@ -231,17 +224,5 @@ impl<'a> Evaluation<'a> {
             Verdict::Undecided => either(then, otherwise),
         };
         Ok(conditions.into_iter().zip(branches).map(choose).collect())
-    }
-}
-
-fn monotone_function(name: &Name, arguments: usize) -> Result<Function> {
-    let known = Function::ALL.map(|(name, _)| name);
-    match Function::named(&name.text) {
-        None => Err(Error::unknown(name.span, "function", &name.text, known)),
-        Some(Function::Mod) => Err(Error::at(name.span, "`mod` cannot take a computed number")),
-        Some(function) if function.arity().contains(&arguments) => Ok(function),
-        Some(_) => {
-            Err(Error::at(name.span, format!("`{}` cannot take {arguments} arguments", name.text)))
-        }
     }
 }

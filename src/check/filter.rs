@@ -115,23 +115,24 @@ impl Evaluation<'_> {
 
 /// The minimum, maximum, range, sum or else the mean of some numbers.
 pub(super) fn summarise(summary: Summary, numbers: &[Number]) -> Number {
-    let sum = |weight| Number::weighted_sum(numbers.iter().map(|&term| (term, weight)));
+    let terms = |weight| numbers.iter().map(move |&term| (term, weight));
     let [least, greatest] = extremes(numbers);
     match summary {
         Summary::Min => least,
         Summary::Max => greatest,
         Summary::Range => least.hull(greatest),
-        Summary::Sum => sum(1.0),
-        _ => sum(1.0 / numbers.len() as f64),
+        Summary::Sum => Number::weighted_sum(terms(1.0)),
+        _ => Number::mean(&terms(1.0 / numbers.len() as f64).collect::<Vec<_>>()),
     }
 }
 
 /// The least and the greatest of some numbers.
 pub(super) fn extremes(numbers: &[Number]) -> [Number; 2] {
     let extreme = |pick: fn(f64, f64) -> f64| {
-        let of =
-            |end: fn(Approx) -> f64| numbers.iter().map(|n| end(n.approx)).fold(f64::NAN, pick);
-        let (low, value, high) = (of(Approx::low), of(|approx| approx.value), of(Approx::high));
+        // What is undefined, as 0/0 is, does not count. What is only unknown does.
+        let defined = numbers.iter().filter(|n| n.approx.error != 0.0 || !n.approx.value.is_nan());
+        let of = |end: fn(Number) -> f64| defined.clone().map(|&n| end(n)).fold(f64::NAN, pick);
+        let (low, value, high) = (of(Number::low), of(|n| n.approx.value), of(Number::high));
         Approx { value, error: if low == high { 0.0 } else { (high - value).max(value - low) } }
     };
     let above_zero = numbers.iter().filter(|number| number.above_zero).count();
@@ -148,4 +149,18 @@ pub(super) fn extremes(numbers: &[Number]) -> [Number; 2] {
             below_one: below_one == numbers.len(),
         },
     ]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_quotient_that_has_underflowed_leaves_the_extremes_unknown() {
+        for value in [f64::NAN, f64::INFINITY] {
+            let unknown = Number::from(Approx { value, error: f64::INFINITY });
+            let [least, greatest] = extremes(&[Number::exact(1.0), unknown]);
+            assert!(!least.approx.error.is_finite() && !greatest.approx.error.is_finite());
+        }
+    }
 }

@@ -5,6 +5,7 @@
 //! shapes of intervals to methods.
 
 mod answer;
+mod arithmetic;
 mod batch;
 mod bracket;
 mod conclusion;

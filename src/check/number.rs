@@ -1,4 +1,4 @@
-//! Comparisons and arithmetic that respect errors.
+//! Numbers with their errors, and their comparison.
 
 use mc_models::network::BinaryOp;
 
@@ -65,9 +65,20 @@ impl Number {
         Self { approx, above_zero, below_one }
     }
 
+    /// No possible value is less than this, also where the value is not a number.
+    pub fn low(self) -> f64 {
+        self.approx.low().max(if self.above_zero { 0.0 } else { f64::NEG_INFINITY })
+    }
+
+    /// No possible value is greater than this.
+    pub fn high(self) -> f64 {
+        self.approx.high().min(if self.below_one { 1.0 } else { f64::INFINITY })
+    }
+
+    /// 1 minus this number.
     pub fn complement(self) -> Self {
         let (value, error) = (1.0 - self.approx.value, self.approx.error);
-        let error = if error == 0.0 { 0.0 } else { error + UNIT * value.abs() };
+        let error = if error == 0.0 { 0.0 } else { (error + UNIT * value.abs()).next_up() };
         Self {
             approx: Approx { value, error },
             above_zero: self.below_one,
@@ -91,8 +102,23 @@ impl Number {
 
     /// The sum of `terms` with positive, exact weights.
     pub fn weighted_sum(terms: impl IntoIterator<Item = (Number, f64)>) -> Self {
-        let terms: Vec<_> = terms.into_iter().map(|(number, p)| (number.approx, p)).collect();
-        Approx::weighted_sum(&terms).into()
+        let (mut approxes, mut some_positive, mut none_negative) = (Vec::new(), false, true);
+        for (number, weight) in terms {
+            approxes.push((number.approx, weight));
+            some_positive |= number.above_zero;
+            none_negative &= number.low() >= 0.0;
+        }
+        let mut approx = Approx::weighted_sum(&approxes);
+        // An overflow is no exact infinity, and an error that has underflowed is still one.
+        if approx.value.is_infinite() {
+            let is_infinite = |(term, _): &(Approx, f64)| *term == Approx::exact(approx.value);
+            approx.error = if approxes.iter().any(is_infinite) { 0.0 } else { f64::INFINITY };
+        } else if approx.error < f64::MIN_POSITIVE
+            && approxes.iter().any(|(term, _)| term.error > 0.0 || term.value.fract() != 0.0)
+        {
+            approx.error = f64::MIN_POSITIVE;
+        }
+        Self { approx, above_zero: some_positive && none_negative, below_one: false }
     }
 
     /// The mean of `terms`, whose positive weights add up to 1.
@@ -101,36 +127,10 @@ impl Number {
             return terms[0].0;
         }
         let numbers = || terms.iter().map(|(number, _)| number);
-        let at_least = |bound| numbers().all(|n| n.above_zero || n.approx.low() >= bound);
-        let at_most = |bound| numbers().all(|n| n.below_one || n.approx.high() <= bound);
         Self {
-            above_zero: at_least(0.0) && numbers().any(|number| number.above_zero),
-            below_one: at_most(1.0) && numbers().any(|number| number.below_one),
+            below_one: numbers().all(|n| n.high() <= 1.0) && numbers().any(|n| n.below_one),
             ..Self::weighted_sum(terms.iter().copied())
         }
-    }
-
-    /// The range of `function` on `arguments`. It must be monotone in each on either side of 0.
-    pub fn apply(arguments: &[Number], function: impl Fn(&[f64]) -> f64) -> Self {
-        let mut corners = vec![Vec::new()];
-        for Number { approx, .. } in arguments {
-            let mut ends = vec![approx.low(), approx.high()];
-            ends.dedup();
-            ends.extend((approx.low() < 0.0 && approx.high() > 0.0).then_some(0.0));
-            let longer = |corner: &Vec<f64>, end: f64| [corner, &[end][..]].concat();
-            corners = corners.iter().flat_map(|c| ends.iter().map(|&end| longer(c, end))).collect();
-        }
-        let results: Vec<f64> = corners.iter().map(|corner| function(corner)).collect();
-        if results.iter().all(|&result| result == results[0]) {
-            return Self::exact(results[0]);
-        }
-        if results.iter().any(|result| !result.is_finite()) {
-            let values: Vec<f64> = arguments.iter().map(|number| number.approx.value).collect();
-            return Approx { value: function(&values), error: f64::INFINITY }.into();
-        }
-        let low = results.iter().copied().fold(f64::INFINITY, f64::min);
-        let high = results.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-        covering(low.next_down(), high.next_up()).into()
     }
 
     /// Whether `self comparison other` holds for all, some or none of their possible values.
@@ -187,9 +187,13 @@ mod tests {
     }
 
     #[test]
-    fn a_divisor_around_zero_leaves_the_quotient_unknown() {
-        let divisor = Number::from(Approx { value: 0.1, error: 0.2 });
-        let quotient = Number::apply(&[Number::exact(1.0), divisor], |x| x[0] / x[1]);
-        assert_eq!(quotient.approx.error, f64::INFINITY);
+    fn neither_underflow_nor_overflow_makes_a_sum_exact() {
+        let tiny = Number::probability(Approx { value: 0.0, error: 1e-300 }, true, true);
+        let mean = Number::mean(&[(tiny, 1e-30), (Number::exact(0.0), 1.0)]);
+        assert!(mean.approx.error > 0.0 && mean.above_zero && mean.below_one);
+        let huge = Number::from(Approx { value: 1e308, error: 1e300 });
+        assert_eq!(Number::weighted_sum([(huge, 1.0); 2]).approx.error, f64::INFINITY);
+        let infinite = Number::exact(f64::INFINITY);
+        assert_eq!(Number::weighted_sum([(huge, 1.0), (infinite, 1.0)]), infinite);
     }
 }
