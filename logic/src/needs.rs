@@ -26,7 +26,7 @@ pub fn needs<'a>(
                 Operator::Filter(filter) if counts_states(filter.summary) => {
                     needs.every_state = true
                 }
-                Operator::Filter(_) => {}
+                Operator::Filter(_) | Operator::Quantile(_) => {}
             },
             _ => {}
         });

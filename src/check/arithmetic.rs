@@ -163,6 +163,8 @@ impl Operation {
 fn monotone_function(name: &Name, arguments: usize) -> Result<Function> {
     let known = Function::ALL.map(|(name, _)| name);
     match Function::named(&name.text) {
+        None if name.text == "quantile" => Err(Error::at(name.span, "a quantile needs a variable")
+            .help("name it first, as in `quantile(t, P>=0.9[F<=t goal])`")),
         None => Err(Error::unknown(name.span, "function", &name.text, known)),
         Some(Function::Mod) => Err(Error::at(name.span, "`mod` cannot take a computed number")),
         Some(function) if function.arity().contains(&arguments) => Ok(function),

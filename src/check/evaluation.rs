@@ -16,7 +16,7 @@ use super::space::StateSpace;
 use super::threshold::{attempt, tighter};
 use crate::engines::ErrorKind;
 
-/// One formula being checked. `measure` and `filter` add the operators.
+/// One formula being checked. `measure`, `filter` and `quantile` add the operators.
 #[derive(Clone)]
 pub(super) struct Evaluation<'a> {
     pub space: &'a dyn StateSpace,
@@ -63,6 +63,7 @@ impl<'a> Evaluation<'a> {
                     self.measure(quantity, threshold.as_ref(), focus)
                 }
                 Operator::Filter(filter) => self.filter(filter, focus),
+                Operator::Quantile(quantile) => self.quantile(quantile, focus),
             }
             .map_err(|error| error.or_at(formula.span)),
             _ if self.is_condition(formula) => {
@@ -153,6 +154,7 @@ impl<'a> Evaluation<'a> {
             Kind::Call(..) => false,
             Kind::Extension(operator) => match &**operator {
                 Operator::Measure(_, threshold) => threshold.is_some(),
+                Operator::Quantile(_) => false,
                 Operator::Filter(filter) => match filter.summary {
                     Summary::ForAll | Summary::Exists | Summary::ArgMin | Summary::ArgMax => true,
                     Summary::First | Summary::State | Summary::Print => {

@@ -10,11 +10,13 @@ pub(super) struct Focus {
     pub states: Vec<StateId>,
     /// Positions in `states`, with their probabilities. Empty if there is no distribution.
     pub mixture: Vec<(usize, f64)>,
+    /// Whether the states are there only for the sake of the distribution.
+    pub only_mixture: bool,
 }
 
 impl Focus {
     pub fn on(states: Vec<StateId>) -> Self {
-        Self { states, mixture: Vec::new() }
+        Self { states, mixture: Vec::new(), only_mixture: false }
     }
 
     pub fn all(states: usize) -> Self {
@@ -23,6 +25,7 @@ impl Focus {
 
     /// These states and the start of the model.
     pub fn with_start(mut self, initial: &Initial) -> Self {
+        self.only_mixture = self.states.is_empty() && matches!(initial, Initial::Distribution(_));
         self.states.extend(initial.states());
         self.states.sort_unstable();
         self.states.dedup();

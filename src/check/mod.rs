@@ -15,6 +15,7 @@ mod focus;
 mod lumped;
 mod measure;
 mod number;
+mod quantile;
 mod query;
 mod regular;
 mod rewards;

@@ -56,6 +56,17 @@ pub(super) trait Operands<'a> {
 }
 
 impl Query {
+    /// The reward structure that is bounded or measured.
+    pub fn reward(&self) -> Option<usize> {
+        match self {
+            Self::Next { reward, .. }
+            | Self::Until { reward, .. }
+            | Self::Moment { reward, .. } => *reward,
+            Self::Regular(matching) => matching.reward,
+            Self::SteadyState(_) => None,
+        }
+    }
+
     pub fn new(quantity: &Quantity, operands: &mut dyn Operands<'_>) -> Result<Self> {
         let (name, moment) = match quantity {
             Quantity::Probability(path) => return Self::of_path(path, operands),
@@ -158,7 +169,7 @@ pub(super) fn constant(formula: &Formula, scope: &Scope) -> Result<f64> {
     }
 }
 
-fn start(formula: &Formula, scope: &Scope) -> Result<f64> {
+pub(super) fn start(formula: &Formula, scope: &Scope) -> Result<f64> {
     match constant(formula, scope)? {
         value if value >= 0.0 && value.is_finite() => Ok(value),
         value => Err(Error::at(
@@ -168,7 +179,7 @@ fn start(formula: &Formula, scope: &Scope) -> Result<f64> {
     }
 }
 
-fn interval(bounds: &Bounds, scope: &Scope) -> Result<Interval> {
+pub(super) fn interval(bounds: &Bounds, scope: &Scope) -> Result<Interval> {
     let (low, high) = (start(&bounds.low, scope)?, constant(&bounds.high, scope)?);
     let high_open = bounds.high_open || high.is_infinite();
     let interval = Interval { low, high, low_open: bounds.low_open, high_open };

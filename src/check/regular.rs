@@ -36,7 +36,7 @@ pub(super) struct Matching {
     tests: Vec<usize>,
     safe: Bracket,
     goal: Bracket,
-    reward: Option<usize>,
+    pub reward: Option<usize>,
     /// Whether the paths of the initial states begin with the immediate actions that lead to them.
     from_the_start: bool,
 }

@@ -12,14 +12,14 @@ use super::query::constant;
 /// Each retry is this much more accurate.
 const TIGHTENING: f64 = 1e-3;
 /// Below this, rounding decides the error.
-const TIGHTEST: f64 = 1e-13;
+pub(super) const TIGHTEST: f64 = 1e-13;
 
 /// A comparison with a constant.
 #[derive(Clone, Copy)]
 pub(super) struct Test {
-    comparison: BinaryOp,
-    value: f64,
-    is_probability: bool,
+    pub comparison: BinaryOp,
+    pub value: f64,
+    pub is_probability: bool,
 }
 
 impl Test {

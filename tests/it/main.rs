@@ -11,6 +11,7 @@ mod manual;
 mod mioa;
 mod paths;
 mod prism;
+mod quantiles;
 mod sampled;
 mod support;
 mod symbolic;

@@ -84,6 +84,7 @@ impl Definitions {
             source: &property.source,
             open: Vec::new(),
             open_patterns: Vec::new(),
+            variables: Vec::new(),
             size: 0,
         };
         binder.bind(&mut bound.formula, None, 0).map_err(|error| error.within(&property.source))?;
@@ -101,6 +102,8 @@ struct Binder<'a> {
     open: Vec<&'a Definition>,
     /// The addresses of the named patterns and sets of actions being written out.
     open_patterns: Vec<usize>,
+    /// The variables of the quantiles around the place being bound.
+    variables: Vec<String>,
     size: usize,
 }
 
@@ -110,6 +113,7 @@ impl Binder<'_> {
         let span = use_site.unwrap_or(formula.span);
         self.count(span, depth)?;
         let meaning = match &formula.kind {
+            Kind::Name(name) if self.variables.contains(name) => None,
             Kind::Name(name) => self.meaning(name, false, span, depth)?,
             Kind::Quoted(name) => self.meaning(name, true, span, depth)?,
             _ => None,
@@ -138,6 +142,13 @@ impl Binder<'_> {
                 .into_iter()
                 .try_for_each(|p| self.bind(p, use_site, depth));
         };
+        if let Operator::Quantile(quantile) = &mut **operator {
+            quantile.variable.span = use_site.unwrap_or(quantile.variable.span);
+            self.variables.push(quantile.variable.text.clone());
+            self.bind(&mut quantile.of, use_site, depth)?;
+            self.variables.pop();
+            return Ok(());
+        }
         // A pattern binds its own formulas, so it is out of the way while the others are bound.
         let pattern =
             operator.pattern_mut().map(|own| std::mem::replace(own, Pattern::Choice(Vec::new())));

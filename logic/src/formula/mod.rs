@@ -41,6 +41,28 @@ pub enum Operator {
     Measure(Quantity, Option<Threshold>),
     /// `filter(max, of, states)`.
     Filter(Filter),
+    /// `quantile(y, P>=0.9[F[0,y] goal])`, a number.
+    Quantile(Quantile),
+}
+
+/// The value of a variable in the bounds of a measure at which its verdict changes.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Quantile {
+    /// The variable. It hides a constant of the same name.
+    pub variable: Name,
+    /// Whether the least or the greatest value that satisfies the condition is meant, if that is said.
+    pub extreme: Option<Extreme>,
+    /// The condition.
+    pub of: Formula,
+}
+
+/// The `min` of `quantile(min y, ...)`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Extreme {
+    /// The least value.
+    Min,
+    /// The greatest value.
+    Max,
 }
 
 /// The `<0.2` of `P<0.2[...]`.
@@ -197,6 +219,7 @@ macro_rules! parts_of {
                 parts.push(of);
                 parts.extend(states);
             }
+            Operator::Quantile(Quantile { of, .. }) => parts.push(of),
             Operator::Measure(quantity, threshold) => {
                 if let Some(Threshold { value, .. }) = threshold {
                     parts.push(value);

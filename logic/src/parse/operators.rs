@@ -1,16 +1,16 @@
-//! The operators `P`, `S`, `R`, `T` and `Var`, and filters.
+//! The operators `P`, `S`, `R`, `T` and `Var`, filters and quantiles.
 
 use chumsky::prelude::*;
 use mc_models::network::BinaryOp;
 use mc_models::syntax::Span;
 use mc_models::syntax::ast::Kind;
 use mc_models::syntax::grammar::{located, operand, over_operands};
-use mc_models::syntax::parse::{Rule, between, many, spanned, symbol, unless, word};
+use mc_models::syntax::parse::{Rule, between, many, name, spanned, symbol, unless, word};
 
 use super::bounds::{BoundRules, reward_name};
 use super::paths::path;
 use crate::formula::{
-    Accrual, Filter, Formula, Operator, Quantity, RewardName, Summary, Threshold,
+    Accrual, Extreme, Filter, Formula, Operator, Quantile, Quantity, RewardName, Summary, Threshold,
 };
 
 /// Any formula.
@@ -19,9 +19,11 @@ pub(super) fn formula<'a>() -> Rule<'a, Formula> {
     let grammar = over_operands(|formula| {
         let (measure_head, measure) = measure(formula.clone(), &bounds);
         let filter_head = word("filter").then_ignore(symbol("("));
-        let operator =
-            measure.or(filter(formula.clone())).map(|operator| Kind::Extension(Box::new(operator)));
-        let others = unless(measure_head.or(filter_head).boxed(), operand(formula));
+        let (quantile_head, quantile) = quantile(formula.clone());
+        let operator = choice([measure, filter(formula.clone()), quantile])
+            .map(|operator| Kind::Extension(Box::new(operator)));
+        let heads = measure_head.or(filter_head).or(quantile_head);
+        let others = unless(heads.boxed(), operand(formula));
         located(operator.boxed()).or(others).boxed()
     });
     grammar.full
@@ -131,6 +133,17 @@ fn filter<'a>(formula: Rule<'a, Formula>) -> Rule<'a, Operator> {
     (word("filter").ignore_then(between("(", arguments.boxed(), ")")))
         .map(|((summary, of), states)| Operator::Filter(Filter { summary, of, states }))
         .boxed()
+}
+
+/// What starts a quantile, and the whole of it. The start goes up to the comma, since a name
+/// `quantile` may stand before a bracket too.
+fn quantile<'a>(formula: Rule<'a, Formula>) -> (Rule<'a, ()>, Rule<'a, Operator>) {
+    let extreme = word("min").to(Some(Extreme::Min)).or(word("max").to(Some(Extreme::Max)));
+    let variable = extreme.then(name()).or(name().map(|name| (None, name)));
+    let head = word("quantile").then(symbol("(")).ignore_then(variable).then_ignore(symbol(","));
+    let whole = (head.clone().then(formula).then_ignore(symbol(")")))
+        .map(|((extreme, variable), of)| Operator::Quantile(Quantile { variable, extreme, of }));
+    (head.ignored().boxed(), whole.boxed())
 }
 
 /// PRISM's older filters, inside the brackets: `{states}{min}{max}`.

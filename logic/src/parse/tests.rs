@@ -58,7 +58,7 @@ fn errors_name_place_and_cause() {
 
 #[test]
 fn a_fault_deep_inside_is_not_parsed_again_at_every_level() {
-    for level in ["P>0[F(", "S>p[", "filter(max,", "P>0[a U "] {
+    for level in ["P>0[F(", "S>p[", "filter(max,", "P>0[a U ", "quantile(y,"] {
         assert!(parsed(&level.repeat(99)).is_err());
     }
 }
@@ -75,6 +75,25 @@ fn definitions_are_written_out() {
     assert_eq!(all[1].text(), "P=?[F<=T \"full\"]");
     let missing = definitions.bind(&all[1], &Constants::new()).unwrap_err().to_string();
     assert!(missing.contains("p.csl:4:16") && missing.contains("--const T="), "{missing}");
+}
+
+#[test]
+fn the_variable_of_a_quantile_hides_a_constant() {
+    let text = "const T = 2; formula late = P>0.5[F<=T a]; quantile(min T, late) + T";
+    let mut definitions = Definitions::default();
+    let all = properties(&Source::new("p.csl", text), &mut definitions).unwrap();
+    assert_eq!(
+        shape(&definitions.bind(&all[0], &Constants::new()).unwrap().formula),
+        shape(&parsed("quantile(min T, P>0.5[F<=T a]) + 2").unwrap().formula)
+    );
+}
+
+#[test]
+fn quantile_is_a_name_elsewhere() {
+    let text = "const quantile = 2; P=?[F<=quantile(a)]; quantile>1\nquantile\n(a | b)";
+    let all = properties(&Source::new("p.csl", text), &mut Definitions::default()).unwrap();
+    assert_eq!(all.len(), 4);
+    assert!(parsed("quantile(min, P>0.5[F<=min quantile])").is_ok());
 }
 
 #[test]
