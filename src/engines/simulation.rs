@@ -1,23 +1,40 @@
 //! Monte Carlo simulation, straight from the semantics of paths. It shares no numerical code with
 //! the other engines, so that it can check them.
+//!
+//! Work is counted in jumps, never timed, so the number of runs is the same on every machine.
 
-use mc_logic::interval::{Window, compare};
-use mc_models::budget::Budget;
+mod walker;
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use mc_logic::interval::Window;
 use mc_models::chain::StateId;
-use mc_models::error::Result;
+use mc_models::error::{Cause, Error, Result};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 use rayon::prelude::*;
 
 use super::{Approx, Cost, Engine, ErrorKind, Request, Size, Until, Values};
+use walker::Walker;
 
 /// The probability that a confidence interval misses the truth.
 const RISK: f64 = 0.01;
-/// The runs from a state if epsilon would need more than [`MOST_RUNS`].
-const USUAL_RUNS: u64 = 1_000_000;
-const MOST_RUNS: f64 = 3e8;
 /// The runs that share a random stream. Threads take whole batches, so their number changes nothing.
-const BATCH: u64 = 4096;
+const BATCH: u64 = 256;
+/// The time of a jump on one core, as measured on models of 1e4 to 1e5 states.
+const JUMP_SECONDS: f64 = 1.4e-8;
+/// Starting and ending a run takes as long as so many jumps.
+const JUMPS_TO_START: u64 = 2;
+/// The work of a simulation that cannot reach epsilon: 8 s, for which a user will wait.
+const USUAL_JUMPS: f64 = 6e8;
+/// The most work that is planned without `--runs`: some two minutes.
+const MAX_JUMPS: f64 = 1e10;
+/// The fewest runs from a state. Their interval is up to 0.16 wide on each side.
+const MIN_RUNS: f64 = 100.0;
+/// The most runs that fall short of epsilon. They give three digits, and a small model in a second.
+const MAX_RUNS: f64 = 1e7;
+/// The share of the runs, or of [`USUAL_JUMPS`], that the pilot takes.
+const PILOT: f64 = 1.0 / 32.0;
 
 pub(crate) struct Simulation;
 
@@ -31,50 +48,156 @@ impl Engine for Simulation {
     }
 
     fn cost(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Cost, String> {
-        // A run may end at any time, but it cannot succeed before the lower time bound.
-        let (size, runs) = (Size::of(until), runs(request) as f64 * request.states.len() as f64);
-        let jumps = 5.0 + size.fastest * until.window.time.low;
-        Ok(Cost { seconds: 2e-8 * runs * jumps, bytes: size.matrix_bytes() })
+        let (size, time) = (Size::of(until), until.window.time);
+        let round = |horizon: f64| request.states.len() as f64 * (5.0 + size.fastest * horizon);
+        let jumps = match request.runs {
+            // A run may end at any time, but it cannot succeed before the lower time bound.
+            Some(runs) => runs as f64 * round(time.low),
+            // Few paths move at the fastest rate, so the plan is only taken at its word up to a limit.
+            None => {
+                let round = round(if time.is_bounded() { time.high } else { time.low });
+                let round = round.min(USUAL_JUMPS / MIN_RUNS);
+                round * planned_runs(request.epsilon, round, USUAL_JUMPS)
+            }
+        };
+        Ok(Cost { seconds: JUMP_SECONDS * jumps, bytes: size.matrix_bytes() })
     }
 
     fn solve(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Values> {
-        let (walker, runs) = (Walker::new(until), runs(request));
-        let estimate = |(done, &state): (usize, &StateId)| {
-            request.budget.progress(
-                "simulating",
-                done as u64,
-                Some(request.states.len() as u64),
-            )?;
-            let batch = |batch: u64| {
-                let stream = Pcg64Mcg::seed_from_u64(request.seed).random::<u64>()
-                    ^ (u64::from(state) << 32)
-                    ^ batch;
-                let mut random = Pcg64Mcg::seed_from_u64(stream);
-                request.budget.check()?;
-                let mut run = || walker.succeeds(state as usize, &mut random, request.budget);
-                (0..BATCH.min(runs - batch * BATCH))
-                    .map(|_| run().map(u64::from))
-                    .sum::<Result<u64>>()
+        Ok(self.solve_each(until, &[until.window], request)?.remove(0))
+    }
+
+    fn solve_each(
+        &self,
+        until: &Until<'_>,
+        windows: &[Window],
+        request: &Request<'_>,
+    ) -> Result<Vec<Values>> {
+        let (mut solved, mut fewest) = (Vec::new(), None::<u64>);
+        for &window in windows {
+            let walker = Walker::new(&Until { window, ..*until });
+            let runs = match request.runs {
+                Some(runs) => runs,
+                None => default_runs(&walker, USUAL_JUMPS / windows.len() as f64, request)?,
             };
-            let hits = (0..runs.div_ceil(BATCH)).into_par_iter().map(batch).sum::<Result<u64>>()?;
-            Ok(confidence_interval(hits, runs))
-        };
-        let entries = request.states.iter().enumerate().map(estimate).collect::<Result<_>>()?;
-        let values = Values { entries, kind: ErrorKind::Confidence, engine: self.name() };
-        if request.runs.is_none() && values.worst_error() > request.epsilon {
+            let entries = estimate(&walker, runs, request)?;
+            let values = Values { entries, kind: ErrorKind::Confidence, engine: self.name() };
+            if request.runs.is_none() && values.worst_error() > request.epsilon {
+                fewest = Some(runs.min(fewest.unwrap_or(runs)));
+            }
+            solved.push(values);
+        }
+        if let Some(runs) = fewest {
             request.budget.warn(format!(
                 "a simulation cannot reach an epsilon of {:e}; it made {runs} runs, and --runs sets more",
                 request.epsilon
             ));
         }
-        Ok(values)
+        Ok(solved)
     }
 }
 
-/// What the user asks for, or else what Hoeffding's inequality needs for epsilon.
-fn runs(request: &Request<'_>) -> u64 {
-    let needed = ((2.0 / RISK).ln() / (2.0 * request.epsilon * request.epsilon)).ceil();
-    request.runs.unwrap_or(if needed <= MOST_RUNS { needed as u64 } else { USUAL_RUNS })
+/// The runs from each state, if a `round` of one from each takes so many jumps. They are what
+/// Hoeffding's inequality needs for epsilon, or else what the `allowed` jumps pay for.
+fn planned_runs(epsilon: f64, round: f64, allowed: f64) -> f64 {
+    let needed = ((2.0 / RISK).ln() / (2.0 * epsilon * epsilon)).ceil();
+    if needed * round <= MAX_JUMPS {
+        return needed;
+    }
+    (allowed / round).floor().clamp(MIN_RUNS, MAX_RUNS).min(needed)
+}
+
+/// Plans by the length of some pilot runs. They have a stream of their own and their outcomes are
+/// thrown away, so the number of runs is independent of the runs that count.
+fn default_runs(walker: &Walker<'_>, allowed: f64, request: &Request<'_>) -> Result<u64> {
+    let starts = request.states.len() as f64;
+    let most = PILOT * starts * planned_runs(request.epsilon, JUMPS_TO_START as f64, allowed);
+    let meter = Meter::new(PILOT * allowed + MAX_JUMPS / MIN_RUNS, request);
+    let (mut random, mut runs) = (stream(request.seed, StateId::MAX, 0), 0.0);
+    while runs < most.min(PILOT * MAX_RUNS) && meter.jumps() < PILOT * allowed {
+        let start = request.states[random.random_range(0..request.states.len())];
+        let outcome = walker.run(start as usize, &mut random, &|jumps| meter.add(jumps))?;
+        meter.add(outcome.jumps + JUMPS_TO_START)?;
+        runs += 1.0;
+    }
+    let length = meter.jumps() / runs.max(1.0);
+    let runs = planned_runs(request.epsilon, starts * length, allowed);
+    if runs * starts * length > MAX_JUMPS {
+        return Err(too_long());
+    }
+    request.budget.note(format!("simulation: {runs} runs a state, of about {length:.0} jumps"));
+    Ok(runs as u64)
+}
+
+/// The probability of each requested state, from so many `runs`.
+fn estimate(walker: &Walker<'_>, runs: u64, request: &Request<'_>) -> Result<Vec<Approx>> {
+    // The pilot may have missed paths that are rare but very long.
+    let limit = if request.runs.is_some() { f64::INFINITY } else { 2.0 * MAX_JUMPS };
+    let (meter, done) = (Meter::new(limit, request), AtomicU64::new(0));
+    let total = runs.saturating_mul(request.states.len() as u64);
+    let hits_of = |state: StateId, batch: u64| {
+        let (mut random, size) =
+            (stream(request.seed, state, batch), BATCH.min(runs - batch * BATCH));
+        let (mut hits, mut jumps) = (0, 0);
+        for _ in 0..size {
+            let outcome = walker.run(state as usize, &mut random, &|jumps| meter.add(jumps))?;
+            hits += u64::from(outcome.success);
+            jumps += outcome.jumps;
+            if jumps >= walker::STRETCH {
+                meter.add(std::mem::take(&mut jumps))?;
+            }
+        }
+        meter.add(jumps)?;
+        request.budget.progress(
+            "simulating",
+            done.fetch_add(size, Ordering::Relaxed),
+            Some(total),
+        )?;
+        Ok(hits)
+    };
+    let interval = |&state: &StateId| {
+        let batches = (0..runs.div_ceil(BATCH)).into_par_iter();
+        let hits = batches.map(|batch| hits_of(state, batch)).sum::<Result<u64>>()?;
+        Ok(confidence_interval(hits, runs))
+    };
+    request.states.par_iter().map(interval).collect()
+}
+
+fn stream(seed: u64, state: StateId, batch: u64) -> Pcg64Mcg {
+    let scrambled = Pcg64Mcg::seed_from_u64(seed).random::<u64>();
+    Pcg64Mcg::seed_from_u64(scrambled ^ (u64::from(state) << 32) ^ batch)
+}
+
+/// Counts the jumps of all threads. Whether their sum passes the limit is free of their order.
+struct Meter<'a> {
+    jumps: AtomicU64,
+    limit: f64,
+    request: &'a Request<'a>,
+}
+
+impl<'a> Meter<'a> {
+    fn new(limit: f64, request: &'a Request<'a>) -> Self {
+        Self { jumps: AtomicU64::new(0), limit, request }
+    }
+
+    fn jumps(&self) -> f64 {
+        self.jumps.load(Ordering::Relaxed) as f64
+    }
+
+    fn add(&self, jumps: u64) -> Result<()> {
+        if (self.jumps.fetch_add(jumps, Ordering::Relaxed) + jumps) as f64 > self.limit {
+            return Err(too_long());
+        }
+        self.request.budget.check()
+    }
+}
+
+fn too_long() -> Error {
+    let message = format!(
+        "the paths are too long, or start in too many states, to simulate within the limit of \
+         {MAX_JUMPS:e} jumps"
+    );
+    Error::new(Cause::Size, message).help("--runs sets the number of runs, however long they take")
 }
 
 /// The share of hits, and how far Chernoff's bound lets the truth be from it. Unlike the normal
@@ -95,96 +218,16 @@ fn confidence_interval(hits: u64, runs: u64) -> Approx {
     Approx { value: share, error: reach(0.0).max(reach(1.0)) }
 }
 
-struct Walker<'a> {
-    until: &'a Until<'a>,
-    /// For each state, (the sum of the rates so far, target, impulse) of its transitions.
-    moves: Vec<Vec<(f64, usize, f64)>>,
-    /// Whether a state can reach a goal, and whether it can earn more. They end endless paths.
-    hopeful: Vec<bool>,
-    earning: Vec<bool>,
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-impl<'a> Walker<'a> {
-    fn new(until: &'a Until<'a>) -> Self {
-        let mut moves = vec![Vec::new(); until.states()];
-        let mut sources = vec![Vec::new(); until.states()];
-        for state in until.safe.iter() {
-            let mut sum = 0.0;
-            for (target, rate, impulse) in until.transitions(state) {
-                sum += rate;
-                moves[state].push((sum, target, impulse));
-                sources[target].push(state);
-            }
-        }
-        let leading_to = |is_target: &dyn Fn(usize) -> bool| {
-            let mut found: Vec<bool> = (0..until.states()).map(is_target).collect();
-            let mut open: Vec<usize> = (0..until.states()).filter(|&state| found[state]).collect();
-            while let Some(state) = open.pop() {
-                open.extend(
-                    sources[state].iter().filter(|&&s| !std::mem::replace(&mut found[s], true)),
-                );
-            }
-            found
-        };
-        let earns =
-            |state: usize| until.reward[state] > 0.0 || moves[state].iter().any(|m| m.2 > 0.0);
-        let (hopeful, earning) =
-            (leading_to(&|state| until.goal.contains(state)), leading_to(&earns));
-        Self { until, moves, hopeful, earning }
+    #[test]
+    fn runs_reach_epsilon_or_fit_the_work() {
+        assert_eq!(planned_runs(1e-2, 1e3, USUAL_JUMPS), 26_492.0);
+        assert_eq!(planned_runs(1e-6, 5.0, USUAL_JUMPS), MAX_RUNS);
+        assert_eq!(planned_runs(1e-6, 1e5, USUAL_JUMPS), USUAL_JUMPS / 1e5);
+        assert_eq!(planned_runs(1e-3, 1e5, USUAL_JUMPS), USUAL_JUMPS / 1e5);
+        assert_eq!(planned_runs(1e-6, 5e7, USUAL_JUMPS), MIN_RUNS);
     }
-
-    fn succeeds(&self, mut state: usize, random: &mut Pcg64Mcg, budget: &Budget) -> Result<bool> {
-        let Until { safe, goal, reward, window, .. } = *self.until;
-        // Impulses are added up with compensation, so that many tenths still meet a bound.
-        let (mut time, mut flowed, mut paid, mut excess) = (0.0, 0.0, 0.0, 0.0);
-        for step in 1u64.. {
-            let earned = flowed + paid;
-            if goal.contains(state) && window.time.contains(time) && window.reward.contains(earned)
-            {
-                return Ok(true);
-            }
-            let stuck = !self.earning[state] && !window.reward.reached_by(earned);
-            let late = window.time.exceeded_by(time) || window.reward.exceeded_by(earned);
-            if !safe.contains(state) || !self.hopeful[state] || stuck || late {
-                break;
-            }
-            let moves = &self.moves[state];
-            let exit = moves.last().map_or(0.0, |last| last.0);
-            let stay = if exit > 0.0 {
-                -(1.0 - random.random::<f64>()).ln() / exit
-            } else {
-                f64::INFINITY
-            };
-            if !self.until.must_enter(state)
-                && goal.contains(state)
-                && crosses(window, time, earned, reward[state], stay)
-            {
-                return Ok(true);
-            }
-            let pick = random.random::<f64>() * exit;
-            let Some(&(_, target, impulse)) = moves.iter().find(|m| m.0 > pick).or(moves.last())
-            else {
-                break;
-            };
-            (time, flowed, state) = (time + stay, flowed + reward[state] * stay, target);
-            let sum = paid + (impulse - excess);
-            (excess, paid) = ((sum - paid) - (impulse - excess), sum);
-            if step % (1 << 20) == 0 {
-                budget.check()?;
-            }
-        }
-        Ok(false)
-    }
-}
-
-/// Whether a path at `(time, earned)` that earns at `rate` is in the window within `stay`.
-fn crosses(window: Window, time: f64, earned: f64, rate: f64, stay: f64) -> bool {
-    let when = |bound: f64| if rate > 0.0 { time + (bound - earned) / rate } else { f64::NAN };
-    let first = time.max(window.time.low).max(when(window.reward.low));
-    let last = (time + stay).min(window.time.high).min(when(window.reward.high));
-    // The times inside form an interval with these ends, so its middle is one of them if any is.
-    let middle = if last.is_finite() { 0.5 * (first + last) } else { 2.0 * first + 1.0 };
-    compare(first, last).is_le()
-        && window.time.contains(middle)
-        && window.reward.contains(earned + rate * (middle - time))
 }

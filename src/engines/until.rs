@@ -91,6 +91,13 @@ impl Until<'_> {
         transitions(self.rates, self.jumps, state)
     }
 
+    /// The same without the self-loops that change nothing.
+    pub fn moves(&self, state: usize) -> impl Iterator<Item = (usize, f64, f64)> + '_ {
+        let counts = self.must_enter(state);
+        self.transitions(state)
+            .filter(move |&(target, _, impulse)| target != state || impulse > 0.0 || counts)
+    }
+
     /// Whether `state` is a goal that only counts at the instant of landing in it.
     pub fn must_enter(&self, state: usize) -> bool {
         match self.success {
