@@ -7,6 +7,10 @@ use mc_models::error::Result;
 
 use crate::numerics::{Matrix, Poisson, Subset, UNIT, poisson};
 
+/// The relative uncertainty of a bound against a ray: two roundings each for the reward, the time
+/// and the rate, which users write as decimals or short expressions, and two for `y - r t`.
+const INPUTS: f64 = 8.0 * UNIT;
+
 /// The states in which a phase goes on. Vectors are indexed by their positions.
 pub(super) struct Phase {
     pub live: Subset,
@@ -17,6 +21,8 @@ pub(super) struct Phase {
     pub rays: Vec<f64>,
     /// The ray of each live state.
     pub class: Vec<usize>,
+    /// The greatest relative distance of a state's reward rate from its ray.
+    merged: f64,
 }
 
 /// A point `(t, y)` of cone `h`, as `a = λ (y - r_h t) / Δ` and `b = λ (r_(h+1) t - y) / Δ`, where
@@ -36,6 +42,12 @@ pub(super) fn rays(reward: &[f64], live: &StateSet) -> Vec<f64> {
     rays
 }
 
+/// Whether the bound `y` counts as equal to the reward `on` a ray, though rounding cannot explain
+/// their distance.
+pub(super) fn is_moved_onto(on: f64, y: f64) -> bool {
+    compare(on, y).is_eq() && (on - y).abs() > INPUTS * y
+}
+
 impl Phase {
     pub fn new(rates: &Rates, reward: &[f64], live: &StateSet) -> Self {
         // Any positive rate will do for states that never move.
@@ -43,9 +55,18 @@ impl Phase {
         let rays = rays(reward, live);
         let ray = |state: usize| rays.partition_point(|&ray| ray <= reward[state]) - 1;
         let class = live.iter().map(ray).collect();
+        let earning = live.iter().filter(|&state| reward[state] > 0.0);
+        let merged = earning.map(|s| (reward[s] - rays[ray(s)]) / reward[s]).fold(0.0, f64::max);
         let live = Subset::ordered(rates.states(), live.ids());
         let rate = Matrix::fastest_rate(rates, &live, None).max(SLOWEST);
-        Self { matrix: Matrix::uniformised(rates, &live, None, rate), live, rate, rays, class }
+        Self {
+            matrix: Matrix::uniformised(rates, &live, None, rate),
+            live,
+            rate,
+            rays,
+            class,
+            merged,
+        }
     }
 
     pub fn cones(&self) -> usize {
@@ -73,6 +94,22 @@ impl Phase {
             _ => 0.0,
         };
         Point { cone, a: steps * share, b: steps * (1.0 - share) }
+    }
+
+    /// A bound on the mass that passes `(t, y)` so closely that rounding decides on which side.
+    ///
+    /// A cone's density is at most `λ / Δ`, which is vast between nearly equal rates. The point is
+    /// uncertain by the rounding of the inputs, and by its distance to a ray that it counts as on.
+    pub fn undecided_mass(&self, t: f64, y: f64) -> f64 {
+        if !t.is_finite() || !y.is_finite() {
+            return 0.0;
+        }
+        let on_rays = self.rays.iter().map(|ray| ray * t).filter(|&on| compare(on, y).is_eq());
+        let moved = on_rays.map(|on| (on - y).abs()).fold(0.0, f64::max);
+        let reach = moved + (INPUTS + self.merged) * y;
+        let near = self.rays.windows(2).filter(|r| r[0] * t <= y + reach && y - reach <= r[1] * t);
+        let narrowest = near.map(|rays| rays[1] - rays[0]).fold(f64::INFINITY, f64::min);
+        (self.rate * reach / narrowest).min(1.0)
     }
 
     /// The weights of the product and of the neighbour in the sweep of a state through `cone`.

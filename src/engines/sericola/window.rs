@@ -5,7 +5,7 @@ use mc_models::chain::StateId;
 use mc_models::error::Result;
 
 use super::SecondPhase;
-use super::cones::{Phase, Point, Stencil};
+use super::cones::{Phase, Point, Stencil, is_moved_onto};
 use super::density::{Atom, Entries, expectation};
 use super::edges::{self, Node, Piece, Place};
 use crate::engines::duality::Duality;
@@ -58,11 +58,44 @@ pub(super) fn solve(until: &Until<'_>, request: &Request<'_>) -> Result<Vec<Appr
     let weighting =
         stencils.iter().map(Stencil::rounding).chain(steps().map(|steps| steps.rounding));
     let rounding = 2.0 * first.rounding(entries.last()) + worst(&mut { weighting });
+    let undecided = undecided(until.window, &first, &times, &request)?;
     let approx = |&state: &StateId| match first.live.position(state as usize) {
-        Some(position) => Approx { value: values[position], error: error + lost + rounding },
+        Some(at) => Approx { value: values[at], error: error + lost + rounding + undecided[at] },
         None => Approx::exact(0.0),
     };
     Ok(request.states.iter().map(approx).collect())
+}
+
+/// For each state, the mass that passes so close to a corner at which the edges end that rounding
+/// decides its side. Elsewhere a path needs a jump to notice a small shift of the window.
+///
+/// An atom within the tolerance of [`compare`] is on the corner. But if that tolerance holds more
+/// than epsilon of the density, the problem is posed at a finer scale, and such an atom is in doubt
+/// where the floats alone would put it on the other side. `times` says which atoms were counted.
+fn undecided(
+    Window { time, reward }: Window,
+    first: &Phase,
+    times: &[Option<f64>],
+    request: &Request<'_>,
+) -> Result<Vec<f64>> {
+    let corners = [(time.low, reward.high), (time.high, reward.low), (time.low, reward.low)];
+    let density: f64 = corners.iter().map(|&(t, y)| first.undecided_mass(t, y)).sum();
+    let mut atoms = Vec::new();
+    for (&ray, counted) in first.rays.iter().zip(times) {
+        let is_moved = corners[..2].iter().any(|&(t, y)| is_moved_onto(ray * t, y));
+        let meets = ray * time.low <= reward.high && ray * time.high >= reward.low;
+        let is_doubtful = density > request.epsilon && is_moved && meets != counted.is_some();
+        let steps = || Poisson::new(first.rate * time.low, request.epsilon, request.budget);
+        atoms.push(is_doubtful.then(steps).transpose()?.map(|steps| Atom { steps }));
+    }
+    let mut masses = vec![0.0; first.live.len()];
+    if atoms.iter().any(Option::is_some) {
+        let on_ray = vec![1.0; first.live.len()];
+        let entries = Entries { nodes: &[], weights: &[], atoms: &atoms, on_ray: &on_ray };
+        masses = expectation(first, &entries, request.budget)?;
+        masses.iter_mut().for_each(|mass| *mass += request.epsilon);
+    }
+    Ok(masses.into_iter().map(|mass| mass + density).collect())
 }
 
 /// With a finite time bound: the left and the bottom edge, and Sericola's recurrence after them.
