@@ -20,8 +20,9 @@ const BATCH: usize = 16;
 const MOST_TERMS: usize = 12 * BATCH;
 /// Reward bounds share a series if they differ by no more than this factor.
 const SPREAD: f64 = 2.0;
-/// The estimate is this many times the spread of the last partial sums.
-const SAFETY: f64 = 12.0;
+/// The estimate is this many times the spread of the last partial sums. A jump of height `h` at the
+/// bound, the worst case, spreads them by `h ln(1.5) / π = 0.13 h` and is missed by up to `0.6 h`.
+const SAFETY: f64 = 8.0;
 /// Below this, the inversion amplifies rounding errors beyond epsilon.
 const TIGHTEST: f64 = 1e-11;
 
@@ -72,10 +73,14 @@ impl Engine for Laplace {
             solved.extend(series.invert(until, Self::band(rest), request)?);
         }
         let values = |window| {
-            let entries = solved[sorted.iter().position(|other| other == window)?].clone();
-            Some(Values { entries, kind: ErrorKind::Estimate, engine: self.name() })
+            let place = sorted.iter().position(|other| other == window).expect("all are sorted");
+            Values {
+                entries: solved[place].clone(),
+                kind: ErrorKind::Estimate,
+                engine: self.name(),
+            }
         };
-        Ok(windows.iter().filter_map(values).collect())
+        Ok(windows.iter().map(values).collect())
     }
 }
 
@@ -133,6 +138,7 @@ impl Series {
                 continue;
             }
             let filters: Vec<Vec<f64>> = (2 * terms / 3..=terms).rev().map(euler_weights).collect();
+            // Aliasing, and the rounding of the steps as a random walk that the inversion amplifies.
             let floor = 1.0 / self.damping.exp_m1()
                 + (0.5 * self.damping).exp() * UNIT * (steps as f64).sqrt();
             let invert = |window: &Window| -> Vec<Approx> {
@@ -143,17 +149,21 @@ impl Series {
                     let parts =
                         batches.iter().map(|batch| batch[time * starts + start].split_at(BATCH));
                     let own = parts.flat_map(|(real, imaginary)| real.iter().zip(imaginary));
-                    let series: Vec<f64> =
-                        own.zip(&factors).map(|((re, im), f)| re * f.re - im * f.im).collect();
+                    let series: Vec<Complex64> = own
+                        .zip(&factors)
+                        .map(|((&re, &im), f)| Complex64::new(re, im) * f)
+                        .collect();
                     let sum = |weights: &Vec<f64>| {
-                        series.iter().zip(weights).map(|(a, b)| a * b).sum::<f64>()
+                        series.iter().zip(weights).map(|(a, b)| a * b).sum::<Complex64>()
                     };
                     let value = sum(&filters[0]);
+                    // Near kinks the sums turn around their limit, so the real part alone can rest
+                    // for many terms. The modulus is free of that phase.
                     let spread = filters
                         .iter()
-                        .map(|weights| (sum(weights) - value).abs())
+                        .map(|weights| (sum(weights) - value).norm())
                         .fold(0.0, f64::max);
-                    Approx { value, error: SAFETY * spread + 2.0 * floor }
+                    Approx { value: value.re, error: SAFETY * spread + 2.0 * floor }
                 };
                 (0..starts).map(entry).collect()
             };

@@ -4,6 +4,7 @@ mod arcade;
 mod cloth;
 mod commands;
 mod engines;
+mod estimates;
 mod expectations;
 mod formats;
 mod lares;

@@ -7,6 +7,7 @@ use mc_logic::interval::{Window, compare};
 use mc_models::error::Result;
 use rayon::prelude::*;
 
+use super::extrapolation::Sample;
 use super::grid::{Grid, Scheme};
 use crate::engines::{Cost, Engine, Request, Until, Values};
 use crate::numerics::Subset;
@@ -31,21 +32,13 @@ impl Engine for Discretisation {
     }
 }
 
-/// The transitions of `state` but for the self-loops that change nothing.
-fn moves<'a>(until: &'a Until<'_>, state: usize) -> impl Iterator<Item = (usize, f64, f64)> + 'a {
-    let counts = until.must_enter(state);
-    until
-        .transitions(state)
-        .filter(move |&(target, _, impulse)| target != state || impulse > 0.0 || counts)
-}
-
 fn fastest(until: &Until<'_>) -> f64 {
-    let leaving = |state| moves(until, state).map(|(_, rate, _)| rate).sum();
+    let leaving = |state| until.moves(state).map(|(_, rate, _)| rate).sum();
     until.safe.iter().map(leaving).fold(0.0, f64::max)
 }
 
 /// A row holds the probability of success from each cell of reward earned so far.
-fn run(until: &Until<'_>, grid: Grid, request: &Request<'_>) -> Result<Vec<f64>> {
+fn run(until: &Until<'_>, grid: Grid, request: &Request<'_>) -> Result<Vec<Sample>> {
     let Window { time, reward } = until.window;
     let (live, ready) = (Subset::new(until.safe), until.ready());
     let (steps, width) = (grid.steps() as usize, grid.width() as usize);
@@ -56,6 +49,22 @@ fn run(until: &Until<'_>, grid: Grid, request: &Request<'_>) -> Result<Vec<f64>>
     })
     .unwrap_or(width);
     let has_begun = |step: usize| compare(step as f64 * grid.step, time.low).is_ge();
+    // The cells from which a ready state that earns so many cells in this step meets the window.
+    let (above_low, below_high) = (
+        first_where(&|y| compare(y, reward.low).is_gt()).unwrap_or(width),
+        first_where(&|y| compare(y, reward.high).is_ge()).unwrap_or(width),
+    );
+    let meeting = |step: usize, earned: usize| {
+        // Within a step, the reward passes through the cells that it skips.
+        let (next, reach) = if step < steps { (step + 1, earned) } else { (step, 0) };
+        // A rising path only touches a corner, which an open end of time leaves out.
+        let touches =
+            |step: usize, end| earned > 0 && compare(step as f64 * grid.step, end).is_eq();
+        let start =
+            if time.high_open && touches(next, time.high) { above_low } else { inside.start };
+        let end = if time.low_open && touches(step, time.low) { below_high } else { inside.end };
+        start.saturating_sub(reach).min(end)..end
+    };
     let (zeros, ones) = (vec![0.0; width], vec![1.0; width]);
     let shifter = Shifter { width, saturates: !reward.is_bounded() };
 
@@ -68,7 +77,7 @@ fn run(until: &Until<'_>, grid: Grid, request: &Request<'_>) -> Result<Vec<f64>>
             let state = state as usize;
             let (earned, mut staying) = (grid.cells(until.reward[state] * grid.step), 1.0);
             row.fill(0.0);
-            for (target, rate, impulse) in moves(until, state).filter(|_| step < steps) {
+            for (target, rate, impulse) in until.moves(state).filter(|_| step < steps) {
                 let (shift, probability) =
                     (earned.saturating_add(grid.cells(impulse)), rate * grid.step);
                 let wins = if until.goal.contains(target) && has_begun(step + 1) {
@@ -89,9 +98,7 @@ fn run(until: &Until<'_>, grid: Grid, request: &Request<'_>) -> Result<Vec<f64>>
             }
             shifter.add(row, row_of(state), 0..width, earned, staying.max(0.0));
             if ready.contains(state) && has_begun(step) {
-                // Within a step, the reward passes through the cells that it skips.
-                let reach = if step < steps { earned } else { 0 };
-                row[inside.start.saturating_sub(reach).min(inside.end)..inside.end].fill(1.0);
+                row[meeting(step, earned)].fill(1.0);
             }
         };
         match new.len() < 2 * TASK {
@@ -104,7 +111,8 @@ fn run(until: &Until<'_>, grid: Grid, request: &Request<'_>) -> Result<Vec<f64>>
         }
         std::mem::swap(&mut old, &mut new);
     }
-    Ok(live.positions_of(request.states).into_iter().map(|row| old[row * width]).collect())
+    let sample = |row: usize| grid.sample(old[row * width..][..width].iter());
+    Ok(live.positions_of(request.states).into_iter().map(sample).collect())
 }
 
 /// Moves rows by a number of cells.

@@ -6,6 +6,7 @@
 use mc_models::chain::{Rates, StateId, StateSet};
 use mc_models::error::Result;
 
+use super::extrapolation::Sample;
 use crate::engines::{Request, Until, csl};
 use crate::numerics::{Block, Matrix, Poisson, Subset};
 
@@ -23,6 +24,11 @@ impl Ladder {
     pub fn new(length: f64, levels: impl Fn(f64) -> usize) -> Self {
         let levels = if length > 0.0 && length.is_finite() { levels(length) } else { 1 };
         Self { levels, density: levels as f64 / length }
+    }
+
+    /// The standard deviation of the reward at which the last level is left.
+    pub fn blur(self) -> f64 {
+        if self.levels > 1 { (self.levels as f64).sqrt() / self.density } else { 0.0 }
     }
 
     /// The rate at which a state climbs; `None` if it does so at once.
@@ -55,7 +61,7 @@ impl<'a> Expanded<'a> {
     }
 
     /// The probabilities of the requested states, backwards from the end of the time interval.
-    pub fn solve(&self, request: &Request<'_>) -> Result<Vec<f64>> {
+    pub fn solve(&self, request: &Request<'_>) -> Result<Vec<Sample>> {
         let (time, ready) = (self.until.window.time, self.until.ready());
         let block = |(index, ladder): (usize, &Ladder)| {
             let value = |&state: &StateId| f64::from(index == 0 && ready.contains(state as usize));
@@ -72,7 +78,13 @@ impl<'a> Expanded<'a> {
             values = self.transient(values, false, time.low, request)?;
         }
         let lowest = self.ladders.len() - 1;
-        let start = |row: usize| values[lowest][row * self.ladders[lowest].levels];
+        let at = |ladder: usize, row: usize| &values[ladder][row * self.ladders[ladder].levels..];
+        // To start one level up is to lower the bounds by that level's reward.
+        let stepped = self.ladders.iter().rposition(|ladder| ladder.levels > 1);
+        let start = |row: usize| {
+            let slope = |i: usize| (at(i, row)[0] - at(i, row)[1]) * self.ladders[i].density;
+            Sample { value: at(lowest, row)[0], slope: stepped.map_or(0.0, slope), unseen: 0.0 }
+        };
         Ok(self.live.positions_of(request.states).into_iter().map(start).collect())
     }
 

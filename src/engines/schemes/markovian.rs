@@ -5,7 +5,7 @@ use mc_logic::interval::{Interval, Window};
 use mc_models::chain::StateSet;
 use mc_models::error::{Cause, Error, Result};
 
-use super::extrapolation::{MARGIN, USUAL_RUNG, extrapolate, fixed};
+use super::extrapolation::{Forecast, MARGIN, Run, Sample, USUAL_RUNG, extrapolate, fixed};
 use super::grid::whole;
 use super::levels::{Expanded, Ladder};
 use crate::engines::{Cost, Engine, Request, Size, Until, Values, csl};
@@ -15,6 +15,12 @@ use crate::numerics::poisson;
 const COARSEST: usize = 2;
 /// The solves that a level is taken to cost without a time bound, in products.
 const SOLVE: f64 = 2000.0;
+/// A change of the slope counts over this share of the blur. A blurred jump of height `h` changes
+/// the slope by about `h / 3` for each blur, so the estimate comes to more than `h`.
+const SLOPE_REACH: f64 = 0.25;
+/// A window of width `w` catches at least `w / (PEAK σ)` of a mass inside it under a blur `σ`. For
+/// the normal law, this is the root of 2π.
+const PEAK: f64 = 2.5;
 
 pub(crate) struct Markovian;
 
@@ -48,13 +54,42 @@ impl Engine for Markovian {
                 "levels cannot resolve this window: paths with one reward rate graze its corner";
             return Err(Error::new(Cause::NoConvergence, message).help("try --engine sericola"));
         }
-        let accurate = Request { epsilon: request.epsilon * MARGIN, ..*request };
-        let affordable =
-            |rung| request.budget.fits(Levels::on_rung(reward, rung).cost(until, &size).bytes);
-        extrapolate(self.name(), request, affordable, |rung| {
-            Levels::on_rung(reward, rung).run(until, &accurate)
+        let forecast = |rung| {
+            let cost = Levels::on_rung(reward, rung).cost(until, &size);
+            request
+                .budget
+                .fits(cost.bytes)
+                .then_some(Forecast { seconds: cost.seconds, sees_all: true })
+        };
+        let width = width(until);
+        extrapolate(self.name(), request, forecast, |rung| {
+            let levels = Levels::on_rung(reward, rung);
+            let shift = levels.below.map_or(0.0, Ladder::blur);
+            let magnification = (PEAK * shift / width).max(1.0);
+            let accurate =
+                Request { epsilon: request.epsilon * MARGIN / magnification, ..*request };
+            let blur = if shift > 0.0 { shift } else { levels.within.blur() };
+            Ok(Run {
+                samples: levels.run(until, &accurate)?,
+                blur: SLOPE_REACH * blur,
+                magnification,
+            })
         })
     }
+}
+
+/// By how much the window can typically be moved along the reward before a path that succeeds in it
+/// no longer does. The levels below the window move it at random.
+fn width(until: &Until<'_>) -> f64 {
+    let Window { time, reward } = until.window;
+    if !reward.is_point() {
+        return reward.high - reward.low;
+    }
+    // Only paths that earn in a ready state meet a single reward, for as long as they stay.
+    let earned = |state: usize| {
+        until.reward[state] * until.rates.leaving(state).recip().min(time.high - time.low)
+    };
+    until.ready().iter().map(earned).filter(|&earned| earned > 0.0).fold(f64::INFINITY, f64::min)
 }
 
 #[derive(Clone, Copy)]
@@ -97,7 +132,7 @@ impl Levels {
         }
     }
 
-    fn run(self, until: &Until<'_>, request: &Request<'_>) -> Result<Vec<f64>> {
+    fn run(self, until: &Until<'_>, request: &Request<'_>) -> Result<Vec<Sample>> {
         request.budget.reserve("the levels of reward", self.cost(until, &Size::of(until)).bytes)?;
         Expanded::new(until, [Some(self.within), self.below].into_iter().flatten().collect())
             .solve(request)
@@ -107,6 +142,7 @@ impl Levels {
 /// For each requested state, the probability of staying on its ray into a corner of the window that
 /// the ray all but touches. Levels blur such an atom, so that they count about half of it.
 fn grazing_atoms(until: &Until<'_>, request: &Request<'_>) -> Result<Vec<f64>> {
+    /// The blur of the bound, as a share of it, on the usual rung.
     const NEAR: f64 = 0.1;
     let (Window { time, reward }, ready) = (until.window, until.ready());
     let mut masses = vec![0.0; request.states.len()];

@@ -7,6 +7,7 @@
 
 use mc_models::error::{Cause, Error, Result};
 
+use super::extrapolation::Sample;
 use super::grid::{Grid, Scheme};
 use crate::engines::{Cost, Engine, Request, Until, Values};
 use crate::numerics::{Block, Matrix, Subset};
@@ -42,7 +43,7 @@ fn fastest(until: &Until<'_>) -> f64 {
 }
 
 /// A row holds a state's values by the reward that is left.
-fn run(until: &Until<'_>, grid: Grid, request: &Request<'_>) -> Result<Vec<f64>> {
+fn run(until: &Until<'_>, grid: Grid, request: &Request<'_>) -> Result<Vec<Sample>> {
     let rates = until.inside();
     let live = Subset::ordered(rates.states(), until.waiting().ids());
     let states: Vec<usize> = live.members().iter().map(|&state| state as usize).collect();
@@ -100,9 +101,6 @@ fn run(until: &Until<'_>, grid: Grid, request: &Request<'_>) -> Result<Vec<f64>>
                 .help("use a smaller --step"));
         }
     }
-    Ok(live
-        .positions_of(request.states)
-        .into_iter()
-        .map(|row| values[(row + 1) * width - 1])
-        .collect())
+    let sample = |row: usize| grid.sample(values[row * width..][..width].iter().rev());
+    Ok(live.positions_of(request.states).into_iter().map(sample).collect())
 }
