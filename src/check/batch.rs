@@ -79,7 +79,7 @@ fn together(
     let inner = filter.map_or_else(|| Ok(focus.clone()), |filter| shared.filtered(filter))?;
     let mut solved = Vec::new();
     for windows in windows.chunks((MOST_NUMBERS / inner.len()).max(1)) {
-        solved.extend(shared.solve(&query, windows, &inner.states, shared.epsilon)?);
+        solved.extend(shared.solve_to_digits(&query, windows, &inner.states)?);
         if let Some(filter) = filter {
             for numbers in solved.iter_mut().rev().take(windows.len()) {
                 numbers.entries =

@@ -44,7 +44,7 @@ impl Evaluation<'_> {
     ) -> Result<Outcome> {
         let terms = Terms::new(quantity, threshold, self.space.scope())?;
         let query = Query::new(quantity, self)?;
-        let numbers = self.solve(&query, &[terms.window], &focus.states, self.epsilon)?.remove(0);
+        let numbers = self.solve_to_digits(&query, &[terms.window], &focus.states)?.remove(0);
         self.decide(&query, terms, numbers, focus)
     }
 
@@ -55,15 +55,29 @@ impl Evaluation<'_> {
         states: &[StateId],
         epsilon: f64,
     ) -> Result<Vec<Numbers>> {
-        let (engine, request) =
-            (self.engine(), self.settings.request(states, epsilon, self.budget));
-        let request = Request { step: request.step.filter(|_| engine.is_some()), ..request };
+        self.run(query, windows, &self.request(states, epsilon))
+    }
+
+    /// An epsilon below the user's is a second try, which a simulation could not improve on.
+    pub fn request<'r>(&'r self, states: &'r [StateId], epsilon: f64) -> Request<'r> {
+        let request = self.settings.request(states, epsilon, self.budget);
+        let step = request.step.filter(|_| self.engine().is_some());
+        Request { step, needs_bound: epsilon < self.settings.epsilon, ..request }
+    }
+
+    pub fn run(
+        &self,
+        query: &Query,
+        windows: &[Window],
+        request: &Request<'_>,
+    ) -> Result<Vec<Numbers>> {
+        let engine = self.engine();
         if engine.is_none()
-            && let Some(lumped) = Lumped::if_it_pays(self.space, query, windows, &request)?
+            && let Some(lumped) = Lumped::if_it_pays(self.space, query, windows, request)?
         {
-            return lumped.solve(windows, &request);
+            return lumped.solve(windows, request);
         }
-        Solver { space: self.space, engine }.solve(query, windows, &request)
+        Solver { space: self.space, engine }.solve(query, windows, request)
     }
 
     /// Compares the `numbers` of the states in `focus` with the threshold, if there is one.

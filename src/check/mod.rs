@@ -17,6 +17,7 @@ mod measure;
 mod number;
 mod quantile;
 mod query;
+mod rare;
 mod regular;
 mod rewards;
 mod settings;

@@ -81,6 +81,6 @@ impl Settings {
         budget: &'a Budget,
     ) -> Request<'a> {
         let Self { step, weight, seed, runs, .. } = *self;
-        Request { states, epsilon, step, weight, seed, runs, budget }
+        Request { step, weight, seed, runs, ..Request::new(states, epsilon, budget) }
     }
 }

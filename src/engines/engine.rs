@@ -26,7 +26,31 @@ pub(crate) struct Request<'a> {
     pub seed: u64,
     /// The number of simulation runs from each state, if the user fixes it.
     pub runs: Option<u64>,
+    /// The predicted seconds beyond which work is not begun, and fails with `Cause::Size`.
+    pub patience: f64,
+    /// Whether only a proved bound is of use, as in a second try at a result that has one.
+    pub needs_bound: bool,
     pub budget: &'a Budget,
+}
+
+impl<'a> Request<'a> {
+    /// A request with the engines' defaults.
+    pub fn new(states: &'a [StateId], epsilon: f64, budget: &'a Budget) -> Self {
+        /// Four months.
+        const HOPELESS: f64 = 1e7;
+        let (step, weight, runs) = (None, None, None);
+        Self {
+            states,
+            epsilon,
+            step,
+            weight,
+            seed: 0,
+            runs,
+            patience: HOPELESS,
+            needs_bound: false,
+            budget,
+        }
+    }
 }
 
 /// What an engine expects a problem to cost. It should be right within a factor of three.
@@ -80,9 +104,31 @@ pub(crate) trait Engine: Sync {
         false
     }
 
+    /// Whether it reaches an epsilon far below the rounding of a float near 1.
+    fn resolves_rare_events(&self) -> bool {
+        false
+    }
+
     /// The cost of solving `until`, or why the engine cannot, as the end of the sentence
     /// "the engine cannot do this formula: ...".
     fn cost(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Cost, String>;
+
+    /// The cost for several windows of one shape, of which `until` has the costliest.
+    fn cost_each(
+        &self,
+        until: &Until<'_>,
+        windows: &[Window],
+        request: &Request<'_>,
+    ) -> Result<Cost, String> {
+        let cost = self.cost(until, request)?;
+        let passes = if self.shares_passes(until) { 1 } else { windows.len() };
+        Ok(Cost { seconds: passes as f64 * cost.seconds, ..cost })
+    }
+
+    /// Whether windows of this shape cost little more than one.
+    fn shares_passes(&self, _until: &Until<'_>) -> bool {
+        false
+    }
 
     /// The probabilities. Called only if [`Engine::cost`] agreed and the memory is there.
     fn solve(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Values>;

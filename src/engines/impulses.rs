@@ -14,7 +14,7 @@ use crate::numerics::rational::common_unit;
 use crate::numerics::{Subset, poisson};
 
 /// The most sums of impulses, which is where their square becomes a burden.
-const MOST_SUMS: usize = 100_000;
+const MAX_SUMS: usize = 100_000;
 
 /// The chain on pairs of a waiting state and a sum, followed by a goal and a failure state.
 pub(crate) struct Expansion {
@@ -36,14 +36,6 @@ impl Expansion {
         let waiting = Subset::new(&until.waiting());
         let transitions =
             || waiting.members().iter().flat_map(|&state| until.transitions(state as usize));
-        let affordable =
-            || transitions().map(|(.., impulse)| impulse).filter(|&i| bound.contains(i));
-        // Impulses without a common unit are rounded in their last bits, so that sums are exact.
-        let unit = common_unit(affordable()).filter(|unit| bound.high / unit < 1e18);
-        let unit = unit.unwrap_or(bound.high / (1u64 << 60) as f64).max(f64::MIN_POSITIVE);
-        let units = |impulse: f64| (impulse / unit).round() as u64;
-        let steps: BTreeSet<u64> = affordable().map(units).collect();
-
         let paying = |&state: &StateId| {
             let transitions = until.transitions(state as usize);
             transitions.filter(|&(.., impulse)| impulse > 0.0).map(|(_, rate, _)| rate).sum()
@@ -54,7 +46,7 @@ impl Expansion {
         } else {
             f64::INFINITY
         };
-        let (sums, complete) = sums(&steps, most_jumps, |sum| bound.contains(sum as f64 * unit))?;
+        let sums = Sums::new(transitions().map(|(.., impulse)| impulse), bound, most_jumps)?;
         let entries = transitions().count() as f64 * sums.len() as f64;
         request.budget.admit_states((waiting.len() * sums.len()) as u64)?;
         request.budget.reserve("the chain of states and sums of impulses", 48.0 * entries)?;
@@ -64,14 +56,13 @@ impl Expansion {
 
         let pairs = waiting.len() * sums.len();
         let rates = Rates::from_rows(pairs + 2, |pair, row| {
-            let Some(&sum) = sums.get(pair / waiting.len()).filter(|_| pair < pairs) else {
+            if pair >= pairs {
                 return;
-            };
+            }
             for (target, rate, impulse) in
                 until.transitions(waiting.members()[pair % waiting.len()] as usize)
             {
-                let rest = sum.checked_sub(units(impulse)).filter(|_| bound.contains(impulse));
-                let level = rest.and_then(|rest| sums.binary_search(&rest).ok());
+                let level = sums.before(pair / waiting.len(), impulse);
                 let next = match until.goal.contains(target) {
                     true => (level == Some(0)).then_some(pairs),
                     false => level
@@ -81,8 +72,8 @@ impl Expansion {
                 row.push((next.unwrap_or(pairs + 1) as StateId, rate));
             }
         });
-        let window = |&sum: &u64| {
-            let spent = sum as f64 * unit;
+        let window = |level: usize| {
+            let spent = sums.amount(level);
             let rest = if compare(spent, bound.high).is_lt() { bound.high - spent } else { 0.0 };
             Window { time: Interval::closed(0.0, time.high), reward: Interval::closed(0.0, rest) }
         };
@@ -91,8 +82,8 @@ impl Expansion {
             reward: [waiting.gather(until.reward).repeat(sums.len()), vec![0.0; 2]].concat(),
             safe: StateSet::from_fn(pairs + 2, |pair| pair < pairs),
             goal: StateSet::of(pairs + 2, [pairs as StateId]),
-            windows: sums.iter().map(window).collect(),
-            lost: if complete { 0.0 } else { poisson::upper_tail(mean, most_jumps) },
+            windows: (0..sums.len()).map(window).collect(),
+            lost: if sums.is_complete { 0.0 } else { poisson::upper_tail(mean, most_jumps) },
             waiting,
         })
     }
@@ -117,27 +108,69 @@ impl Expansion {
     }
 }
 
-/// The `allowed` sums of at most `most_terms` steps in ascending order, and whether more terms
-/// would add none.
-fn sums(
-    steps: &BTreeSet<u64>,
-    most_terms: f64,
-    allowed: impl Fn(u64) -> bool,
-) -> Result<(Vec<u64>, bool)> {
-    let (mut sums, mut newest, mut terms) = (BTreeSet::from([0]), vec![0], 0.0);
-    while !newest.is_empty() && terms < most_terms {
-        let longer = newest.iter().flat_map(|sum| steps.iter().map(move |step| sum + step));
-        newest = longer.filter(|&sum| allowed(sum) && sums.insert(sum)).take(MOST_SUMS).collect();
-        terms += 1.0;
-        if sums.len() > MOST_SUMS {
-            return Err(too_many());
+/// The amounts that impulses can add up to within a range from 0. Each is a level.
+pub(super) struct Sums {
+    range: Interval,
+    unit: f64,
+    /// In units, ascending.
+    sums: Vec<u64>,
+    /// Whether more terms would add none.
+    is_complete: bool,
+}
+
+impl Sums {
+    /// The sums of at most `max_terms` of the `impulses`.
+    pub fn new(
+        impulses: impl Iterator<Item = f64>,
+        range: Interval,
+        max_terms: f64,
+    ) -> Result<Self> {
+        let distinct: BTreeSet<u64> =
+            impulses.filter(|&i| range.contains(i)).map(f64::to_bits).collect();
+        let impulses = || distinct.iter().copied().map(f64::from_bits);
+        // Impulses without a common unit are rounded in their last bits, so that sums are exact.
+        let unit = common_unit(impulses()).filter(|unit| range.high / unit < 1e18);
+        let unit = unit.unwrap_or(range.high / (1u64 << 60) as f64).max(f64::MIN_POSITIVE);
+        let steps: BTreeSet<u64> =
+            impulses().map(|impulse| (impulse / unit).round() as u64).collect();
+        let (mut sums, mut newest, mut terms) = (BTreeSet::from([0]), vec![0], 0.0);
+        while !newest.is_empty() && terms < max_terms {
+            let longer = newest.iter().flat_map(|sum| steps.iter().map(move |step| sum + step));
+            let is_new = |&sum: &u64| range.contains(sum as f64 * unit) && sums.insert(sum);
+            newest = longer.filter(is_new).take(MAX_SUMS).collect();
+            terms += 1.0;
+            if sums.len() > MAX_SUMS {
+                return Err(too_many());
+            }
         }
+        Ok(Self { range, unit, sums: sums.into_iter().collect(), is_complete: newest.is_empty() })
     }
-    Ok((sums.into_iter().collect(), newest.is_empty()))
+
+    pub fn len(&self) -> usize {
+        self.sums.len()
+    }
+
+    pub fn amount(&self, level: usize) -> f64 {
+        self.sums[level] as f64 * self.unit
+    }
+
+    /// The level that `impulse` leads to from `level`, unless it leaves the range.
+    pub fn after(&self, level: usize, impulse: f64) -> Option<usize> {
+        self.sums.binary_search(&(self.sums.get(level)? + self.units(impulse)?)).ok()
+    }
+
+    /// The level from which `impulse` leads to `level`.
+    fn before(&self, level: usize, impulse: f64) -> Option<usize> {
+        self.sums.binary_search(&self.sums[level].checked_sub(self.units(impulse)?)?).ok()
+    }
+
+    fn units(&self, impulse: f64) -> Option<u64> {
+        self.range.contains(impulse).then(|| (impulse / self.unit).round() as u64)
+    }
 }
 
 fn too_many() -> Error {
     let message =
-        format!("the impulses have too many sums below the bound; the limit is {MOST_SUMS}");
+        format!("the impulses have too many sums below the bound; the limit is {MAX_SUMS}");
     Error::new(Cause::Size, message)
 }

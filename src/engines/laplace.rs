@@ -55,6 +55,10 @@ impl Engine for Laplace {
         })
     }
 
+    fn shares_passes(&self, _: &Until<'_>) -> bool {
+        true
+    }
+
     fn solve(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Values> {
         Ok(self.solve_each(until, &[until.window], request)?.remove(0))
     }

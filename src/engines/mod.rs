@@ -2,6 +2,8 @@
 //!
 //! Engines see matrices and sets of states, never formulas or labels.
 
+mod contour;
+mod counter;
 pub(crate) mod csl;
 pub(crate) mod duality;
 mod engine;
@@ -18,6 +20,8 @@ mod until;
 mod values;
 pub(crate) mod variance;
 
+pub(crate) use contour::Contour;
+pub(crate) use counter::Counter;
 pub(crate) use engine::{Cost, Engine, Request, Size};
 pub(crate) use laplace::Laplace;
 pub(crate) use paths::Paths;

@@ -73,7 +73,12 @@ impl Until<'_> {
 
     /// The distinct reward rates of the safe states, in ascending order.
     pub fn reward_classes(&self) -> Vec<f64> {
-        let distinct: HashSet<u64> = self.safe.iter().map(|s| self.reward[s].to_bits()).collect();
+        self.reward_classes_in(self.safe.iter())
+    }
+
+    /// The distinct reward rates of `states`, in ascending order.
+    pub fn reward_classes_in(&self, states: impl Iterator<Item = usize>) -> Vec<f64> {
+        let distinct: HashSet<u64> = states.map(|s| self.reward[s].to_bits()).collect();
         let mut rewards: Vec<f64> = distinct.into_iter().map(f64::from_bits).collect();
         rewards.sort_unstable_by(f64::total_cmp);
         rewards

@@ -1,29 +1,81 @@
-//! Numbers with twice the digits of a float, as the sum of two (Dekker 1971).
+//! Double-double numbers: twice the digits of a float, as the sum of two (Dekker 1971).
 
-use std::ops::{Add, Div, Mul};
+use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use super::UNIT;
+use super::lanes::{Float, Lanes};
 
 /// `high + low`, where `low` is below the last digit of `high`.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Double {
-    high: f64,
-    low: f64,
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
+pub(crate) struct DoubleDouble<F> {
+    high: F,
+    low: F,
 }
 
-impl Double {
+/// One double-double number.
+pub(crate) type Double = DoubleDouble<f64>;
+/// A double-double number in each lane.
+pub(crate) type Wide = DoubleDouble<Lanes>;
+
+impl<F: Float> DoubleDouble<F> {
     /// A bound on the error of one operation, relative to the magnitudes that it combines.
     pub const UNIT: f64 = 16.0 * UNIT * UNIT;
 
     #[inline(always)]
-    pub fn rounded(self) -> f64 {
-        self.high
+    pub fn exact(high: F) -> Self {
+        Self { high, low: F::from(0.0) }
     }
 
     #[inline(always)]
-    fn normalised(high: f64, low: f64) -> Self {
+    pub fn rounded(self) -> F {
+        self.high
+    }
+
+    /// What [`Self::rounded`] leaves out.
+    pub fn rest(self) -> F {
+        self.low
+    }
+
+    /// The product with a float, at less cost than with a double-double.
+    #[inline(always)]
+    pub fn scaled(self, factor: F) -> Self {
+        let high = self.high * factor;
+        Self { high, low: self.low.mul_add(factor, self.high.mul_add(factor, -high)) }
+    }
+
+    #[inline(always)]
+    fn normalised(high: F, low: F) -> Self {
         let sum = high + low;
         Self { high: sum, low: low - (sum - high) }
+    }
+}
+
+impl Double {
+    pub fn clamp(self, least: f64, most: f64) -> Self {
+        if self < least.into() {
+            least.into()
+        } else if self > most.into() {
+            most.into()
+        } else {
+            self
+        }
+    }
+}
+
+impl Wide {
+    #[inline(always)]
+    pub fn splat(number: Double) -> Self {
+        Self { high: number.high.into(), low: number.low.into() }
+    }
+
+    #[inline(always)]
+    pub fn from_fn(lane: impl Fn(usize) -> Double) -> Self {
+        Self { high: Lanes::from_fn(|i| lane(i).high), low: Lanes::from_fn(|i| lane(i).low) }
+    }
+
+    #[inline(always)]
+    pub fn lane(&self, lane: usize) -> Double {
+        Double { high: self.high.0[lane], low: self.low.0[lane] }
     }
 }
 
@@ -43,9 +95,9 @@ impl Compensated {
     /// Adds `factor * (a - b)`.
     #[inline(always)]
     pub fn add(&mut self, factor: f64, a: f64, b: f64) {
-        let (difference, rest) = exact_sum(a, -b);
+        let (difference, rest) = two_sum(a, -b);
         let product = factor * difference;
-        let (sum, lost) = exact_sum(self.sum, product);
+        let (sum, lost) = two_sum(self.sum, product);
         self.sum = sum;
         self.lost += lost + factor.mul_add(difference, -product) + factor * rest;
     }
@@ -57,30 +109,48 @@ impl Compensated {
 
 /// The rounded sum, and what rounding has lost.
 #[inline(always)]
-fn exact_sum(a: f64, b: f64) -> (f64, f64) {
+fn two_sum<F: Float>(a: F, b: F) -> (F, F) {
     let sum = a + b;
     let part = sum - a;
     (sum, (a - (sum - part)) + (b - part))
 }
 
-impl From<f64> for Double {
+impl<F: Float> From<f64> for DoubleDouble<F> {
     #[inline(always)]
-    fn from(high: f64) -> Self {
-        Self { high, low: 0.0 }
+    fn from(number: f64) -> Self {
+        Self::exact(number.into())
     }
 }
 
-impl Add for Double {
+impl<F: Float> Add for DoubleDouble<F> {
     type Output = Self;
 
     #[inline(always)]
     fn add(self, other: Self) -> Self {
-        let (sum, lost) = exact_sum(self.high, other.high);
+        let (sum, lost) = two_sum(self.high, other.high);
         Self::normalised(sum, lost + (self.low + other.low))
     }
 }
 
-impl Mul for Double {
+impl<F: Float> Neg for DoubleDouble<F> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn neg(self) -> Self {
+        Self { high: -self.high, low: -self.low }
+    }
+}
+
+impl<F: Float> Sub for DoubleDouble<F> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn sub(self, other: Self) -> Self {
+        self + -other
+    }
+}
+
+impl<F: Float> Mul for DoubleDouble<F> {
     type Output = Self;
 
     #[inline(always)]
@@ -91,12 +161,13 @@ impl Mul for Double {
     }
 }
 
-impl Div for Double {
+impl<F: Float> Div for DoubleDouble<F> {
     type Output = Self;
 
+    #[inline(always)]
     fn div(self, other: Self) -> Self {
         let first = self.high / other.high;
-        let rest = self + other * Self::from(-first);
+        let rest = self - other.scaled(first);
         Self::normalised(first, rest.high / other.high)
     }
 }

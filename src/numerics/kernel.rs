@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::Matrix;
 
 /// The multiplications in one task for a thread: some tens of microseconds, which pays for waking it.
-const TASK: usize = 1 << 17;
+pub(super) const TASK: usize = 1 << 17;
 
 /// The layout of a block of vectors: row `i` is `[i * stride..][..columns]`.
 #[derive(Clone, Copy, Debug)]
@@ -85,17 +85,17 @@ impl Matrix {
 
 /// Runs `work`, compiled for the best instruction set. Mark the closure `#[inline(always)]`.
 #[inline]
-pub(super) fn vectorised(work: impl FnMut()) {
+pub(super) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
     struct Work<F>(F);
-    impl<F: FnMut()> WithSimd for Work<F> {
-        type Output = ();
+    impl<T, F: FnOnce() -> T> WithSimd for Work<F> {
+        type Output = T;
 
         #[inline(always)]
-        fn with_simd<S: Simd>(mut self, _: S) {
-            (self.0)();
+        fn with_simd<S: Simd>(self, _: S) -> T {
+            (self.0)()
         }
     }
-    Arch::new().dispatch(Work(work));
+    Arch::new().dispatch(Work(work))
 }
 
 /// Asks for the memory at `index`, which may lie outside `slice`, ahead of its use. The processor's

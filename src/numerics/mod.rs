@@ -4,12 +4,14 @@
 
 mod bounds;
 pub(crate) mod censor;
+pub(crate) mod complex;
 mod double;
 pub(crate) mod gauss;
 mod generator;
 pub(crate) mod graph;
 mod hybrid;
 mod kernel;
+mod lanes;
 pub(crate) mod linear;
 mod matrix;
 pub(crate) mod poisson;
@@ -18,12 +20,15 @@ pub(crate) mod rational;
 pub(crate) mod samples;
 mod sliced;
 mod subset;
+pub(crate) mod transform;
 pub(crate) mod transient;
 
 pub(crate) use bounds::{Bounds, TINY, Target, greatest};
+pub(crate) use double::{Double, Wide};
 pub(crate) use generator::Generator;
 pub(crate) use hybrid::Hybrid;
 pub(crate) use kernel::Block;
+pub(crate) use lanes::{LANES, Lanes};
 pub(crate) use matrix::Matrix;
 pub(crate) use poisson::Poisson;
 pub(crate) use sliced::Sliced;

@@ -1,4 +1,4 @@
-//! The engines for joint distributions, and the choice among them.
+//! The engines for joint distributions by name, and running one within the limits.
 
 use mc_logic::interval::Window;
 use mc_models::budget::size;
@@ -7,18 +7,11 @@ use mc_models::error::{Cause, Error, Result};
 use super::table::{Method, method};
 use crate::engines::schemes::{Discretisation, Markovian, Picard};
 use crate::engines::{
-    Cost, Engine, Laplace, Paths, Request, Sericola, Simulation, Size, Until, Values, pruning,
+    Contour, Cost, Engine, Laplace, Paths, Request, Sericola, Simulation, Until, Values,
 };
 
-const ENGINES: [&dyn Engine; 7] =
-    [&Picard, &Sericola, &Paths, &Discretisation, &Markovian, &Laplace, &Simulation];
-
-/// A proved bound is worth this many predicted seconds, or twice the time of an estimate.
-const WORTH_A_BOUND: f64 = 2.0;
-/// After an engine has failed, the next may be predicted to take this long, or 100 times as long.
-const PATIENCE: f64 = 600.0;
-/// The predicted seconds beyond which no engine is started: four months.
-const HOPELESS: f64 = 1e7;
+const ENGINES: [&dyn Engine; 8] =
+    [&Picard, &Sericola, &Paths, &Discretisation, &Markovian, &Laplace, &Contour, &Simulation];
 
 /// The values of `--engine`.
 pub(crate) fn engine_names() -> Vec<&'static str> {
@@ -67,151 +60,38 @@ pub(super) fn run(
     windows: &[Window],
     request: &Request<'_>,
 ) -> Result<Vec<Values>> {
-    let cost =
-        engine.cost(until, request).map_err(|reason| refusal(engine, &reason, until, request))?;
-    if cost.seconds.is_nan() || cost.seconds > HOPELESS {
-        let (name, seconds) = (engine.name(), cost.seconds.min(1e99));
+    let cost = engine.cost_each(until, windows, request);
+    let cost = cost.map_err(|reason| refusal(engine, &reason, until, request))?;
+    if cost.seconds.is_nan() || cost.seconds > request.patience {
+        let (name, seconds, limit) = (engine.name(), cost.seconds.min(1e99), request.patience);
         let message = format!(
-            "the engine {name} would need {seconds:.0e} s or more for these bounds; the limit is {HOPELESS:e} s"
+            "the engine {name} would need {seconds:.0e} s or more for these bounds; the limit is {limit:e} s"
         );
         return Err(Error::new(Cause::Size, message));
     }
-    request.budget.reserve(&format!("the engine {}", engine.name()), cost.bytes).map_err(
-        |error| {
-            let request = Request { step: None, ..*request };
-            let fits = |other: &&dyn Engine| {
-                reduced_cost(*other, until, &request)
-                    .is_ok_and(|cost| request.budget.fits(cost.bytes))
-            };
-            let mut others = ENGINES
-                .into_iter()
-                .rev()
-                .filter(|other| other.name() != engine.name())
-                .filter(fits)
-                .collect::<Vec<_>>();
-            others.sort_by_key(|other| other.is_statistical());
-            match others.first().map(|other| (other.name(), reduced_cost(*other, until, &request)))
-            {
-                Some((name, Ok(cost))) => error
-                    .help(format!("--engine {name} would fit, with about {}", size(cost.bytes))),
-                _ => error.help("no engine would fit"),
-            }
-        },
-    )?;
+    let reserved = request.budget.reserve(&format!("the engine {}", engine.name()), cost.bytes);
+    reserved.map_err(|error| error.help(leaner_engine(engine, until, request)))?;
     engine.solve_each(until, windows, request)
 }
 
-/// `auto`: drops the states that are out of reach if that pays, and tries the engines in turn.
-pub(super) fn automatic(
-    until: &Until<'_>,
-    windows: &[Window],
-    request: &Request<'_>,
-) -> Result<Vec<Values>> {
-    let horizon = windows.iter().map(|window| window.time.high).fold(0.0, f64::max);
-    let size = Size::of(until);
-    let pruning = 4.0 * (size.fastest * horizon + 20.0) * size.column_seconds(0.5);
-    let first =
-        ranking(until, windows.len(), request).first().map_or(0.0, |(_, cost)| cost.seconds);
-    if first < (5.0 * pruning).max(0.05)
-        || pruning > HOPELESS
-        || request.states.len() as f64 > size.states / 4.0
+/// Names an engine other than `engine` that would fit into memory, simulation last.
+fn leaner_engine(engine: &dyn Engine, until: &Until<'_>, request: &Request<'_>) -> String {
+    let request = Request { step: None, ..*request };
+    let fitting = |other: &'static dyn Engine| {
+        let cost = reduced_cost(other, until, &request).ok()?;
+        (other.name() != engine.name() && request.budget.fits(cost.bytes)).then_some((other, cost))
+    };
+    match ENGINES
+        .into_iter()
+        .rev()
+        .filter_map(fitting)
+        .min_by_key(|(other, _)| other.is_statistical())
     {
-        return by_bands(until, windows, request);
-    }
-    let (safe, lost) =
-        pruning::prune(until, horizon, &Request { epsilon: request.epsilon / 8.0, ..*request })?;
-    request.budget.note(format!(
-        "{} of {} states are met with probability above {lost:.1e} in all",
-        safe.count(),
-        size.states
-    ));
-    let request = Request { epsilon: request.epsilon - lost, ..*request };
-    let mut solved = by_bands(&Until { safe: &safe, ..*until }, windows, &request)?;
-    solved.iter_mut().flat_map(|values| &mut values.entries).for_each(|entry| entry.error += lost);
-    Ok(solved)
-}
-
-/// The inversion needs a pass for each band of reward bounds, and the smaller they are, the dearer
-/// it gets and the cheaper the exact engine. So each band has its own choice.
-fn by_bands(until: &Until<'_>, windows: &[Window], request: &Request<'_>) -> Result<Vec<Values>> {
-    let is_exact = |windows: &[Window]| {
-        let ranking =
-            ranking(&Until { window: costliest(windows), ..*until }, windows.len(), request);
-        ranking.first().is_none_or(|(engine, _)| engine.name() == Sericola.name())
-    };
-    let mut order: Vec<usize> = (0..windows.len()).collect();
-    order.sort_by(|&a, &b| windows[b].reward.high.total_cmp(&windows[a].reward.high));
-    let sorted: Vec<Window> = order.iter().map(|&index| windows[index]).collect();
-    let mut solved = Vec::new();
-    while let rest @ [_, ..] = &sorted[solved.len()..] {
-        let band = if is_exact(rest) { rest } else { Laplace::band(rest) };
-        solved.extend(in_turn(&Until { window: costliest(band), ..*until }, band, request)?);
-    }
-    let mut solved: Vec<_> = order.into_iter().zip(solved).collect();
-    solved.sort_by_key(|(index, _)| *index);
-    Ok(solved.into_iter().map(|(_, values)| values).collect())
-}
-
-fn in_turn(until: &Until<'_>, windows: &[Window], request: &Request<'_>) -> Result<Vec<Values>> {
-    let ranking = ranking(until, windows.len(), request);
-    let forecasts = ranking.iter().map(|(engine, cost)| {
-        format!("{} {:.1e} s and {}", engine.name(), cost.seconds, size(cost.bytes))
-    });
-    request.budget.note(format!(
-        "predicted: {}. A proved bound comes first if it takes {WORTH_A_BOUND} s or twice an estimate's time at most",
-        forecasts.collect::<Vec<_>>().join(", ")
-    ));
-    let mut failure: Option<Error> = None;
-    for &(engine, cost) in &ranking {
-        if let Some(error) =
-            failure.take_if(|_| cost.seconds > PATIENCE.max(100.0 * ranking[0].1.seconds))
-        {
-            let help = format!(
-                "raise --epsilon, or allow --engine {} about {:.0e} s",
-                engine.name(),
-                cost.seconds
-            );
-            return Err(error.help(help));
+        Some((other, cost)) => {
+            format!("--engine {} would fit, with about {}", other.name(), size(cost.bytes))
         }
-        match run(engine, until, windows, request) {
-            Err(error)
-                if matches!(error.cause(), Cause::NoConvergence | Cause::Memory | Cause::Size) =>
-            {
-                request.budget.note(error.message());
-                failure.get_or_insert(error);
-            }
-            outcome => return outcome,
-        }
+        None => "no engine would fit".into(),
     }
-    Err(failure.unwrap_or_else(|| Error::new(Cause::Unsupported, "no engine can do this formula")))
-}
-
-/// The engines that `auto` tries for so many windows, in order.
-fn ranking(
-    until: &Until<'_>,
-    windows: usize,
-    request: &Request<'_>,
-) -> Vec<(&'static dyn Engine, Cost)> {
-    // Only for windows without a first phase do the exact engine and the inversion share a pass.
-    let shared = if until.window.starts_at_once() { 1.0 } else { windows as f64 };
-    let candidates: [(&dyn Engine, f64); 3] =
-        [(&Sericola, shared), (&Laplace, 1.0), (&Markovian, windows as f64)];
-    let cost = |(engine, passes): (&'static dyn Engine, f64)| {
-        let cost = engine.cost(until, request).ok()?;
-        Some((engine, Cost { seconds: passes * cost.seconds, ..cost }))
-    };
-    let mut ranking: Vec<_> = candidates.into_iter().filter_map(cost).collect();
-    let rank = |(engine, cost): &(&dyn Engine, Cost)| match engine.name() == Sericola.name() {
-        _ if !request.budget.fits(cost.bytes) => (true, cost.bytes),
-        true if cost.seconds <= WORTH_A_BOUND * shared => (false, 0.0),
-        true => (false, cost.seconds / 2.0),
-        false => (false, cost.seconds),
-    };
-    ranking.sort_by(|a, b| rank(a).0.cmp(&rank(b).0).then(rank(a).1.total_cmp(&rank(b).1)));
-    if ranking.is_empty() {
-        ranking.extend(cost((&Simulation, windows as f64)));
-    }
-    ranking
 }
 
 pub(super) fn costliest(windows: &[Window]) -> Window {

@@ -1,8 +1,10 @@
 //! Every until, of whatever logic, is solved here.
 //!
 //! The `graph` settles the probabilities 0 and 1. The `table` names a method for the others, which
-//! either reduces the problem to simpler ones or leaves it to the `choice` of an engine.
+//! either reduces the problem to simpler ones or leaves it to an engine: the user's `choice`, or the
+//! `automatic` one.
 
+mod automatic;
 mod choice;
 mod corners;
 mod graph;
@@ -21,9 +23,7 @@ pub(crate) use choice::engine_names;
 
 use super::number::Numbers;
 use crate::engines::impulses::Expansion;
-use crate::engines::{
-    Engine, ErrorKind, Request, Simulation, Size, Success, Until, duality, phases,
-};
+use crate::engines::{Engine, ErrorKind, Request, Size, Success, Until, duality, phases};
 use crate::numerics::graph::{reachable, reaching};
 use graph::Known;
 use sum::Sum;
@@ -158,7 +158,7 @@ impl Solver {
         windows: &[Window],
         request: &Request<'_>,
     ) -> Result<Vec<Numbers>> {
-        let method = table::method(until);
+        let mut method = table::method(until);
         let numbers = |solved: Vec<_>| solved.into_iter().map(Numbers::from).collect();
         if let Some(engine) =
             self.engine.filter(|engine| method != Method::Transient || engine.is_statistical())
@@ -178,6 +178,13 @@ impl Solver {
                 Ok(_) => {}
             }
         }
+        let is_reduction = matches!(method, Method::Corners | Method::ImpulseSums);
+        if is_reduction
+            && self.engine.is_none()
+            && automatic::needs_no_reduction(until, windows, request)
+        {
+            method = Method::Joint;
+        }
         let Window { time, reward } = until.window;
         request.budget.note(format!(
             "{} states, time {time}, reward {reward}: {method:?}",
@@ -192,7 +199,7 @@ impl Solver {
                     .collect());
             }
             Method::Transient => return phases::solve(until, windows, request).map(numbers),
-            Method::Joint => return choice::automatic(until, windows, request).map(numbers),
+            Method::Joint => return automatic::solve(until, windows, request).map(numbers),
             Method::Corners => return part.by_corners(until, windows, request),
             Method::Duality => duality::solve(until, windows, request).map(numbers),
             Method::ImpulseSums => windows
@@ -203,15 +210,16 @@ impl Solver {
         match outcome {
             Err(error)
                 if self.engine.is_none()
+                    && !request.needs_bound
                     && matches!(error.cause(), Cause::Size | Cause::Memory) =>
             {
                 request.budget.note(error.message());
                 let fallback = match method {
-                    Method::Duality => choice::automatic(until, windows, request),
+                    Method::Duality => automatic::solve(until, windows, request),
                     _ if error.cause() == Cause::Memory => {
                         return Err(error.help("--engine simulation would fit"));
                     }
-                    _ => choice::run(&Simulation, until, windows, request),
+                    _ => automatic::simulate(until, windows, request),
                 };
                 fallback.map(numbers)
             }

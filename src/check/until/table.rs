@@ -67,6 +67,10 @@ pub(super) fn binding(window: Window, (least, most): (f64, f64), smooth: bool) -
     if reward.reached_by(least * time.low) {
         reward = from_zero(reward);
     }
+    // An instant is the simplest interval of all.
+    if time.is_point() {
+        return Window { time, reward };
+    }
     if least > 0.0 && reward.is_bounded() && !time.exceeded_by(reward.high / least) {
         time = unbounded(time);
     }

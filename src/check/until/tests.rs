@@ -11,7 +11,7 @@ use rand_pcg::Pcg64Mcg;
 use super::{engine_named, solve};
 use crate::check::Settings;
 use crate::engines::{
-    Approx, Engine, ErrorKind, Jumps, Request, Simulation, Success, Until, Values,
+    Approx, Counter, Engine, ErrorKind, Jumps, Request, Simulation, Success, Until, Values,
 };
 
 #[derive(Clone, Debug)]
@@ -161,7 +161,7 @@ fn impulses_agree_with_simulation_and_mostly_have_a_bound() {
         let model = Model::random(seed, &[0.0, 0.0, 1.0, 2.0], impulses);
         let values = model.by("auto", window, 1e-8).unwrap();
         assert_agree(&values.entries, &model.simulated(window), MANY_INTERVALS, &(&model, window));
-        if window.starts_at_once() {
+        if window.starts_at_once() || model.reward.iter().all(|&rate| rate == 0.0) {
             assert!(
                 values.kind == ErrorKind::Bound && values.worst_error() <= 1e-8,
                 "{values:?} {window:?}"
@@ -197,6 +197,74 @@ fn every_engine_is_within_its_stated_error() {
         }
         assert!(answered >= 10, "{engine} answered {answered} times");
     }
+}
+
+/// Sericola's recurrence shares nothing with the contour integral but uniformisation.
+#[test]
+fn contour_agrees_with_sericola_in_both_precisions() {
+    let mut answered = 0;
+    for (seed, window) in windows(8) {
+        let mut model = Model::random(seed + 20_000, &REWARDS, &[0.0]);
+        if seed % 4 < 2 {
+            // Only then has a general window a formula.
+            model.goal.iter_mut().zip(&model.safe).for_each(|(goal, safe)| *goal |= safe);
+        }
+        let epsilon = [1e-5, 1e-11, 1e-15][seed as usize % 5 % 3];
+        match model.by("contour", window, epsilon) {
+            Ok(values) if values.engine == "contour" => {
+                let exact = model
+                    .by("sericola", window, 1e-12)
+                    .unwrap_or_else(|_| model.by("auto", window, 1e-12).unwrap());
+                assert_agree(&values.entries, &exact.entries, 1.0, &(&model, window));
+                assert!(
+                    values.worst_error() <= epsilon.max(1e-13),
+                    "{values:?} {model:?} {window:?}"
+                );
+                answered += 1;
+            }
+            Ok(_) => {}
+            Err(error) => assert_eq!(error.cause(), Cause::Unsupported, "{error}"),
+        }
+    }
+    assert!(answered >= 150, "{answered}");
+}
+
+/// The generating function of the impulses against the chain that counts them, and with reward
+/// rates against the sum over their amounts or simulation.
+#[test]
+fn contour_agrees_on_impulses() {
+    let mut compared = [0; 3];
+    for (seed, window) in windows(8) {
+        let rates: &[f64] = if seed % 2 == 0 { &[0.0] } else { &REWARDS };
+        let mut model = Model::random(seed + 30_000, rates, &[0.0, 0.0, 0.5, 1.0, 7.0]);
+        if seed % 5 < 2 {
+            model.goal.iter_mut().zip(&model.safe).for_each(|(goal, safe)| *goal |= safe);
+        }
+        let Some(values) =
+            model.by("contour", window, 1e-9).ok().filter(|values| values.engine == "contour")
+        else {
+            continue;
+        };
+        assert!(values.worst_error() <= 1e-9, "{values:?} {model:?} {window:?}");
+        let open: Vec<usize> =
+            (0..model.safe.len()).filter(|&state| values.entries[state].error > 0.0).collect();
+        let (route, other, slack) = if seed % 2 == 0 {
+            let states: Vec<StateId> = open.iter().map(|&state| state as StateId).collect();
+            let count = |until: &Until, request: &Request| {
+                Counter.solve(until, &Request { states: &states, ..*request })
+            };
+            (0, model.with(window, 1e-10, count).unwrap().entries, 1.0)
+        } else if let Ok(exact) = model.by("sericola", window, 1e-10) {
+            (1, open.iter().map(|&state| exact.entries[state]).collect(), 1.0)
+        } else {
+            let simulated = model.simulated(window);
+            (2, open.iter().map(|&state| simulated[state]).collect(), MANY_INTERVALS)
+        };
+        let own: Vec<Approx> = open.iter().map(|&state| values.entries[state]).collect();
+        assert_agree(&own, &other, slack, &(&model, window));
+        compared[route] += 1;
+    }
+    assert!(compared.iter().all(|&count| count >= 20), "{compared:?}");
 }
 
 /// Where the bound is close to a ray, the distribution has a kink that approximations blur.

@@ -15,8 +15,7 @@ const INFINITY: f64 = f64::INFINITY;
 /// Runs a query for these states with the default accuracy.
 fn ask<T>(states: &[StateId], query: impl FnOnce(&Request) -> Result<T>) -> T {
     let (budget, epsilon) = (&Budget::default(), 1e-6);
-    query(&Request { states, epsilon, step: None, weight: None, seed: 0, runs: None, budget })
-        .unwrap()
+    query(&Request::new(states, epsilon, budget)).unwrap()
 }
 
 /// Asserts that the error is honest and small. `noise` is the absolute error of the reference.

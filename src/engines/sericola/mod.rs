@@ -54,6 +54,10 @@ impl Engine for Sericola {
         })
     }
 
+    fn shares_passes(&self, until: &Until<'_>) -> bool {
+        until.window.starts_at_once()
+    }
+
     fn solve(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Values> {
         Ok(self.solve_each(until, &[until.window], request)?.remove(0))
     }
