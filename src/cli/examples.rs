@@ -33,6 +33,12 @@ const EXAMPLES: &[Example] = &[
         command: "mc device.mrm 'P<0.2[empty U[1,5][20,50] !intact]'",
     },
     Example {
+        name: "service",
+        about: "a service with a standby server (.mrm), whose reward is its downtime",
+        files: &[("service.mrm", include_str!("../../examples/service.mrm"))],
+        command: "mc service.mrm 'quantile(y, P>=0.99[F[8760,8760][0,y] true])'",
+    },
+    Example {
         name: "gfs",
         about: "a replicated file system (PRISM language) and its survivability requirements",
         files: files!("cloth-2006": "gfs.prism", "gfs-survival.toml"),

@@ -70,7 +70,7 @@ fn run_block(block: &str, folder: &Path) -> Vec<String> {
 
 fn run_page(page: &Path, root: &Path) -> Vec<String> {
     let scratch = Scratch::new();
-    for shared in ["papers", "tests"] {
+    for shared in ["examples", "papers", "tests"] {
         std::os::unix::fs::symlink(root.join(shared), scratch.path(shared)).unwrap();
     }
     let (text, mut faults) = (std::fs::read_to_string(page).unwrap(), Vec::new());
