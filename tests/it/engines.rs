@@ -13,6 +13,7 @@ fn every_engine_reaches_the_default_epsilon() {
     for (engine, kind) in [
         ("picard", "estimate"),
         ("sericola", "bound"),
+        ("contour", "bound"),
         ("paths", "bound"),
         ("discretisation", "estimate"),
         ("markovian", "estimate"),
@@ -116,5 +117,5 @@ fn an_engine_that_cannot_says_which_can() {
 fn work_beyond_the_memory_limit_is_refused_beforehand() {
     let formula = "P=?[F[0,20][0,150] \"service3\"]";
     let flags = ["--const", "M=10", "--engine", "sericola", "--memory-limit", "50M"];
-    assert_refused(&[&[GFS, formula], &flags[..]].concat(), &["needs about", "laplace"]);
+    assert_refused(&[&[GFS, formula], &flags[..]].concat(), &["needs about", "contour"]);
 }
