@@ -5,6 +5,7 @@
 //! shapes of intervals to methods.
 
 mod answer;
+mod arithmetic;
 mod batch;
 mod bracket;
 mod conclusion;
@@ -14,7 +15,9 @@ mod focus;
 mod lumped;
 mod measure;
 mod number;
+mod quantile;
 mod query;
+mod rare;
 mod regular;
 mod rewards;
 mod settings;

@@ -73,7 +73,12 @@ impl Until<'_> {
 
     /// The distinct reward rates of the safe states, in ascending order.
     pub fn reward_classes(&self) -> Vec<f64> {
-        let distinct: HashSet<u64> = self.safe.iter().map(|s| self.reward[s].to_bits()).collect();
+        self.reward_classes_in(self.safe.iter())
+    }
+
+    /// The distinct reward rates of `states`, in ascending order.
+    pub fn reward_classes_in(&self, states: impl Iterator<Item = usize>) -> Vec<f64> {
+        let distinct: HashSet<u64> = states.map(|s| self.reward[s].to_bits()).collect();
         let mut rewards: Vec<f64> = distinct.into_iter().map(f64::from_bits).collect();
         rewards.sort_unstable_by(f64::total_cmp);
         rewards
@@ -89,6 +94,13 @@ impl Until<'_> {
     /// The transitions of `state` as (target, rate, impulse), self-loops included.
     pub fn transitions(&self, state: usize) -> impl Iterator<Item = (usize, f64, f64)> + '_ {
         transitions(self.rates, self.jumps, state)
+    }
+
+    /// The same without the self-loops that change nothing.
+    pub fn moves(&self, state: usize) -> impl Iterator<Item = (usize, f64, f64)> + '_ {
+        let counts = self.must_enter(state);
+        self.transitions(state)
+            .filter(move |&(target, _, impulse)| target != state || impulse > 0.0 || counts)
     }
 
     /// Whether `state` is a goal that only counts at the instant of landing in it.
