@@ -5,8 +5,7 @@
 
 use hashbrown::HashMap;
 use mc_models::budget::Budget;
-use mc_models::chain::ioimc::Imc;
-use mc_models::chain::{StateId, StateSet, Steps, Transition, Transitions};
+use mc_models::chain::{Imc, StateId, StateSet, Steps, Transition, Transitions};
 use mc_models::error::Result;
 use mc_models::network::ActionId;
 
@@ -78,7 +77,7 @@ impl Product {
         let sink = |matched| Pair { state: None, matched, subset: Subsets::EMPTY, view: 0 };
         let mut search = Search {
             factors,
-            subsets: Subsets::new(factors.automaton, factors.tests, factors.steps.chain.states()),
+            subsets: Subsets::new(factors.automaton, factors.tests, factors.steps.states()),
             ids: HashMap::new(),
             pairs: vec![sink(Match::No), sink(Match::Instant)],
             found: Transitions { starts: vec![0], list: Vec::new() },
@@ -100,7 +99,7 @@ impl Product {
             |id: usize| pairs[id].state.is_some_and(|state| factors.steps.vanishes(state));
         let impulses = factors.impulses.map(|_| impulses).into_iter().collect();
         let (imc, order) = Imc::ordered(found, impulses, &StateSet::from_fn(pairs.len(), vanishes))
-            .unwrap_or_else(|_| unreachable!("the chain has no cycle of immediate actions"));
+            .expect("the automaton has no cycle of immediate actions");
         let pairs = order.old.iter().map(|&id| pairs[id as usize]).collect();
         Ok(Self { imc, pairs, starts: starts.iter().map(|&id| order.new[id as usize]).collect() })
     }

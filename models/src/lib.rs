@@ -10,6 +10,7 @@ pub mod budget;
 pub mod chain;
 pub mod error;
 pub mod explore;
+pub mod graph;
 pub mod network;
 pub mod output;
 mod source;

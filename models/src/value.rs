@@ -2,6 +2,9 @@
 
 use std::fmt;
 
+use crate::error::Error;
+use crate::source::Span;
+
 /// The type of an expression.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Type {
@@ -25,7 +28,7 @@ pub enum Value {
 }
 
 /// Why an expression has no value.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug)]
 pub enum Fault {
     /// A whole number does not fit 64 bits, or a real that is rounded is not finite.
     Overflow,
@@ -33,6 +36,8 @@ pub enum Fault {
     ZeroModulus,
     /// A whole number is raised to a negative whole power.
     NegativeExponent,
+    /// The evaluator of a language has said why.
+    Reported(Box<Error>),
 }
 
 /// An operator with one operand.
@@ -122,6 +127,16 @@ impl Value {
             Value::Real(number) => {
                 (number.fract() == 0.0 && number.abs() < i64::MAX as f64).then_some(number as i64)
             }
+        }
+    }
+}
+
+impl Fault {
+    /// The error of the expression at `span` in the state called `state`.
+    pub fn located(self, span: Span, state: &str) -> Error {
+        match self {
+            Fault::Reported(error) => *error,
+            _ => Error::at(span, format!("{self} in state {state}")),
         }
     }
 }
@@ -318,6 +333,7 @@ impl fmt::Display for Fault {
             Fault::Overflow => "integer overflow",
             Fault::ZeroModulus => "`mod` by zero",
             Fault::NegativeExponent => "a whole number is raised to a negative power",
+            Fault::Reported(error) => return error.fmt(out),
         })
     }
 }

@@ -110,7 +110,7 @@ impl Lumped {
             rewards: reward.into_iter().collect(),
             initial: Initial::AnyOf(Vec::new()),
             labelling: Labelling { scope: scope.clone(), ..Labelling::default() },
-            signals: None,
+            unfolding: None,
             whole: None,
         };
         Some(Self { chain, query, blocks: quotient.blocks, drift })

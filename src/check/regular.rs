@@ -4,6 +4,8 @@
 //! monotone in every test, although no single state of the product is. Undecided tests are therefore
 //! covered by two products: one with the smallest sets and one with the largest.
 
+use std::borrow::Cow;
+
 use indexmap::IndexSet;
 use mc_logic::automaton::Automaton;
 use mc_logic::formula::Formula;
@@ -11,17 +13,16 @@ use mc_logic::formula::pattern::{Logic, Regular};
 use mc_logic::interval::Window;
 use mc_logic::product::{Factors, Match, Product};
 use mc_models::budget::Budget;
-use mc_models::chain::ioimc::{Bursts, End};
 use mc_models::chain::lumping::{Partition, ROUNDING};
-use mc_models::chain::{Choices, Mrm, Role, StateId, StateSet, Steps, nondeterminism};
+use mc_models::chain::{End, ImmediateClosure, Mrm, StateId, StateSet, Steps, nondeterminism};
 use mc_models::error::{Cause, Error, Result};
-use mc_models::network::{BinaryOp, UnaryOp};
+use mc_models::network::{BinaryOp, Choices, Role, UnaryOp};
 use mc_models::syntax::ast::Kind;
 
 use super::bracket::Bracket;
 use super::number::{Number, Numbers};
 use super::query::Operands;
-use super::solve::{Solver, bounded_reward, bracketed};
+use super::solve::{Solver, bounded_jumps, bounded_rates, bounded_reward, bracketed};
 use super::until;
 use crate::engines::{Jumps, Request, Success, Until};
 
@@ -54,7 +55,7 @@ impl Matching {
         let (mut sets, mut tests) = (IndexSet::new(), Vec::new());
         for test in &automaton.tests {
             tests.push(sets.insert_full(holding(test, steps, operands)?).0);
-            let bytes = sets.len() as f64 * steps.chain.states() as f64 / 4.0;
+            let bytes = sets.len() as f64 * steps.states() as f64 / 4.0;
             budget.reserve("testing states for the automaton", bytes)?;
             budget.check()?;
         }
@@ -81,7 +82,7 @@ impl Matching {
     ) -> Result<Vec<Numbers>> {
         let chain = solver.space.chain(PURPOSE)?;
         let steps = self.automaton.steps(chain)?;
-        let (rewards, jumps) = bounded_reward(steps.chain, self.reward)?;
+        let (rewards, jumps) = bounded_steps(steps, self.reward)?;
         let starts = self.starts(chain, steps, request.states);
         let operands: Vec<&Bracket> = self.sets.iter().chain([&self.safe, &self.goal]).collect();
         bracketed(&operands, |side| {
@@ -104,7 +105,7 @@ impl Matching {
     /// Where the paths of `states` begin in `steps`.
     fn starts(&self, chain: &Mrm, steps: Steps<'_>, states: &[StateId]) -> Vec<StateId> {
         let initial = StateSet::of(chain.states(), chain.initial.states());
-        let origin = match steps.chain.initial.states()[..] {
+        let origin = match steps.initial()[..] {
             [origin] if self.from_the_start => Some(origin),
             _ => None,
         };
@@ -113,6 +114,19 @@ impl Matching {
             .map(|&it| origin.filter(|_| initial.contains(it as usize)).unwrap_or(it))
             .collect()
     }
+}
+
+/// The reward rates of the chain, and the impulses of the transitions that the pattern sees.
+fn bounded_steps(
+    steps: Steps<'_>,
+    reward: Option<usize>,
+) -> Result<(Cow<'_, [f64]>, Option<Jumps<'_>>)> {
+    let Some(automaton) = steps.automaton else { return bounded_reward(steps.chain, reward) };
+    let mut lists = automaton.earning.iter().zip(&automaton.imc.impulses);
+    let own =
+        lists.find(|(index, each)| Some(**index) == reward && each.iter().any(|&it| it != 0.0));
+    let jumps = own.map(|(_, each)| bounded_jumps(steps.transitions, each, &automaton.labelling));
+    Ok((bounded_rates(steps.chain, reward)?, jumps.transpose()?))
 }
 
 /// The probabilities of a match from the starts of `product`. `rewards` are those of the chain.
@@ -132,22 +146,22 @@ fn in_product(
     let reward: Vec<f64> =
         pairs.iter().map(|pair| pair.state.map_or(0.0, |state| rewards[state as usize])).collect();
 
-    let bursts = product.imc.bursts(budget)?;
-    if bursts.has_choices() && steps.choices == Choices::Open {
+    let closure = product.imc.closure(budget)?;
+    if closure.has_choices() && steps.choices == Choices::Open {
         let mut observed = Partition::whole(pairs.len());
         [&goal, &lasting].into_iter().for_each(|set| observed.split_by_set(set));
         observed.split_by_values(&reward, ROUNDING);
-        if let Some(choice) = bursts.real_choice(observed, &goal, budget)? {
-            let state = product.pairs[choice].state.unwrap_or_default() as usize;
+        if let Some(choice) = closure.real_choice(observed, &goal, budget)? {
+            let state = product.pairs[choice].state.expect("the sinks are tangible") as usize;
             let competing = product.imc.transitions.of(choice);
             return Err(nondeterminism(
-                &steps.chain.labelling.name(state),
+                &steps.labelling().name(state),
                 competing,
                 &steps.chain.actions,
             ));
         }
     }
-    let (transitions, impulses) = bursts.eliminated(budget)?;
+    let (transitions, impulses) = closure.eliminated(budget)?;
     let rates = transitions.rates();
     budget.note(format!(
         "the product has {} states and {} transitions",
@@ -163,15 +177,15 @@ fn in_product(
     let jumps = impulses.first().map(|impulses| Jumps { transitions: &transitions, impulses });
     let (safe, goal, window) = (&safe, &goal, Window::ALL);
     let problem = Until { rates: &rates, reward: &reward, jumps, safe, goal, success, window };
-    let ends = first_states(product, &bursts)?;
-    let mut states: Vec<StateId> = ends.iter().copied().flatten().map(|end| end.target).collect();
+    let ends = first_states(product, &closure)?;
+    let mut states: Vec<StateId> = ends.iter().flatten().map(|end| end.target).collect();
     states.sort_unstable();
     states.dedup();
     let mut solved =
         until::solve(&problem, windows, solver.engine, &Request { states: &states, ..*request })?;
     for numbers in &mut solved {
         let of = |end: &End| numbers.entries[states.partition_point(|&state| state < end.target)];
-        let mixed = |ends: &&[End]| match ends {
+        let mixed = |ends: &Vec<End>| match &ends[..] {
             [only] => of(only),
             _ => {
                 Number::mean(&ends.iter().map(|end| (of(end), end.probability)).collect::<Vec<_>>())
@@ -183,9 +197,9 @@ fn in_product(
 }
 
 /// The first tangible states after each start.
-fn first_states<'a>(product: &Product, bursts: &'a Bursts<'_>) -> Result<Vec<&'a [End]>> {
-    let ends: Vec<_> = product.starts.iter().map(|&start| bursts.of(start as usize)).collect();
-    if ends.iter().copied().flatten().flat_map(|end| &end.impulses).any(|&impulse| impulse != 0.0) {
+fn first_states(product: &Product, closure: &ImmediateClosure<'_>) -> Result<Vec<Vec<End>>> {
+    let ends: Vec<Vec<_>> = product.starts.iter().map(|&it| closure.ends(it).collect()).collect();
+    if ends.iter().flatten().flat_map(|&end| closure.impulses(end)).any(|&impulse| impulse != 0.0) {
         let message =
             "this reward cannot be bounded: it has impulses before the first tangible state";
         return Err(Error::new(Cause::Unsupported, message));
@@ -201,7 +215,7 @@ fn holding(
     operands: &mut dyn Operands<'_>,
 ) -> Result<Bracket> {
     if let Some(plain) = condition.plain() {
-        return Ok(Bracket::exact(steps.chain.satisfying(&plain)?));
+        return Ok(Bracket::exact(steps.satisfying(&plain)?));
     }
     match &condition.kind {
         Kind::Unary(UnaryOp::Not, operand) => Ok(!&holding(operand, steps, operands)?),
@@ -224,11 +238,10 @@ fn holding(
 }
 
 fn inherited(tangible: &Bracket, steps: Steps<'_>) -> Bracket {
-    let Steps { chain: unfolded, transitions, .. } = steps;
     let [mut sure, mut possible] =
-        [&tangible.sure, &tangible.possible].map(|set| StateSet::of(unfolded.states(), set.ids()));
-    for state in steps.tangible..unfolded.states() {
-        let targets = || transitions.of(state).iter().map(|next| next.target as usize);
+        [&tangible.sure, &tangible.possible].map(|set| StateSet::of(steps.states(), set.ids()));
+    for state in steps.chain.states()..steps.states() {
+        let targets = || steps.transitions.of(state).iter().map(|next| next.target as usize);
         if targets().all(|target| sure.contains(target)) {
             sure.insert(state);
         }
@@ -248,7 +261,7 @@ fn refuse_unseen(automaton: &Automaton, logic: Logic, chain: &Mrm, budget: &Budg
     }
     for &(action, span) in &automaton.named {
         let name = &chain.actions[action as usize];
-        match chain.signals.as_ref().map(|signals| signals.roles[action as usize]) {
+        match chain.unfolding.as_ref().map(|unfolding| unfolding.roles[action as usize]) {
             Some(Role::Hidden) => {
                 return Err(Error::at(span, format!("the action `{name}` is hidden")));
             }

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use mc_logic::interval::{Interval, Window};
-use mc_models::chain::{Mrm, Reward};
+use mc_models::chain::{Labelling, Mrm, Reward, Transitions};
 use mc_models::error::{Cause, Error, Result};
 
 use super::bracket::Bracket;
@@ -211,31 +211,16 @@ pub(super) fn bounded_reward(
     chain: &Mrm,
     index: Option<usize>,
 ) -> Result<(Cow<'_, [f64]>, Option<Jumps<'_>>)> {
-    let Some(reward) = index.map(|index| &chain.rewards[index]) else {
-        return Ok((Cow::Owned(vec![0.0; chain.states()]), None));
-    };
-    let negative = |what: &str, value: f64, state: usize| {
-        let state = chain.labelling.name(state);
-        let message =
-            format!("a reward bound allows no negative rewards, but {what} {state} has {value}");
-        Err(Error::input(message))
-    };
-    if let Some(state) = reward.rates.iter().position(|&rate| rate < 0.0) {
-        return negative("state", reward.rates[state], state);
-    }
-    let jumps = match (&reward.impulses, &chain.transitions) {
+    let rates = bounded_rates(chain, index)?;
+    let jumps = match (index.and_then(|it| chain.rewards[it].impulses.as_ref()), &chain.transitions)
+    {
         (None, _) => None,
         (Some(impulses), Some(transitions))
             if let Some(each) = &impulses.each
                 && !impulses.averaged
                 && impulses.initial == 0.0 =>
         {
-            if let Some(index) = each.iter().position(|&impulse| impulse < 0.0) {
-                let state =
-                    transitions.starts.partition_point(|&start| start as usize <= index) - 1;
-                return negative("a transition of state", each[index], state);
-            }
-            Some(Jumps { transitions, impulses: each })
+            Some(bounded_jumps(transitions, each, &chain.labelling)?)
         }
         _ => {
             let message = "this reward cannot be bounded: it has impulses on a cycle of immediate \
@@ -243,5 +228,35 @@ pub(super) fn bounded_reward(
             return Err(Error::new(Cause::Unsupported, message));
         }
     };
-    Ok((Cow::Borrowed(&reward.rates), jumps))
+    Ok((rates, jumps))
+}
+
+/// The rates of [`bounded_reward`].
+pub(super) fn bounded_rates(chain: &Mrm, index: Option<usize>) -> Result<Cow<'_, [f64]>> {
+    let Some(rates) = index.map(|index| &chain.rewards[index].rates) else {
+        return Ok(Cow::Owned(vec![0.0; chain.states()]));
+    };
+    match rates.iter().position(|&rate| rate < 0.0) {
+        Some(state) => Err(negative("state", &chain.labelling.name(state), rates[state])),
+        None => Ok(Cow::Borrowed(rates)),
+    }
+}
+
+/// The impulses of [`bounded_reward`].
+pub(super) fn bounded_jumps<'a>(
+    transitions: &'a Transitions,
+    impulses: &'a [f64],
+    labelling: &Labelling,
+) -> Result<Jumps<'a>> {
+    if let Some(index) = impulses.iter().position(|&impulse| impulse < 0.0) {
+        let state = transitions.starts.partition_point(|&start| start as usize <= index) - 1;
+        return Err(negative("a transition of state", &labelling.name(state), impulses[index]));
+    }
+    Ok(Jumps { transitions, impulses })
+}
+
+fn negative(what: &str, state: &str, value: f64) -> Error {
+    Error::input(format!(
+        "a reward bound allows no negative rewards, but {what} {state} has {value}"
+    ))
 }

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use mc_logic::formula::{Formula, walk};
 use mc_models::budget::Budget;
 use mc_models::chain::{Mrm, Needs, Size, StateSet};
-use mc_models::error::{Error, Result};
+use mc_models::error::{Cause, Error, Result};
+use mc_models::explore::small_quotient;
 use mc_models::network::{Constants, Scope};
 use mc_models::symbolic::Space;
 use mc_models::syntax::ast::Kind;
@@ -47,7 +48,17 @@ impl Subject {
     pub fn explore(&self, form: Form, needs: &Needs, budget: &Budget) -> Result<Explored> {
         Ok(match form {
             Form::Network(network) if self.symbolic => {
-                Explored::Symbolic(Space::build(*network, needs, budget)?.into())
+                if let Some(chain) = small_quotient(&network, needs, budget)? {
+                    budget.warn("symmetry makes the model small, so `--symbolic` is not used");
+                    return Ok(Explored::Explicit(chain.into()));
+                }
+                match Space::build((*network).clone(), needs, budget) {
+                    Err(error) if error.cause() == Cause::Unsupported => {
+                        let (form, purpose) = (Form::Network(network), "a nondeterministic choice");
+                        Explored::Explicit(self.chain(form, purpose, needs, budget)?.into())
+                    }
+                    built => Explored::Symbolic(built?.into()),
+                }
             }
             _ => Explored::Explicit(self.chain(form, "this language", needs, budget)?.into()),
         })

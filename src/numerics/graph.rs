@@ -1,6 +1,9 @@
-//! Reachability and strongly connected components, without recursion.
+//! Reachability and strongly connected components (SCCs), without recursion.
+
+use std::convert::Infallible;
 
 use mc_models::chain::{Rates, StateId, StateSet};
+use mc_models::graph::for_each_scc;
 
 /// Disjoint sets of states.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -104,55 +107,24 @@ fn search_backwards(rates: &Rates, open: &[StateId], found: &mut StateSet) {
     }
 }
 
-/// The strongly connected components of the graph on `within`, each after those that it reaches
-/// (Tarjan 1972).
+/// The SCCs of the graph on `within`, each after those that it reaches.
 pub(crate) fn components(rates: &Rates, within: &StateSet) -> Components {
-    const UNSEEN: u32 = 0;
-    const DONE: u32 = u32::MAX;
-    struct Visit {
-        state: StateId,
-        edge: u32,
-        /// Its place on the stack of unfinished states, from 1.
-        depth: u32,
-    }
-    let mut low: Vec<u32> = (0..rates.states())
-        .map(|state| if within.contains(state) { UNSEEN } else { DONE })
-        .collect();
-    let (mut found, mut unfinished, mut path) = (Components::default(), Vec::new(), Vec::new());
-    for root in within.iter() {
-        let mut entering = (low[root] == UNSEEN).then_some(root as StateId);
-        loop {
-            if let Some(state) = entering.take() {
-                unfinished.push(state);
-                low[state as usize] = unfinished.len() as u32;
-                path.push(Visit { state, edge: 0, depth: unfinished.len() as u32 });
-            }
-            let Some(visit) = path.last_mut() else { break };
-            let state = visit.state as usize;
-            for &target in &successors(rates, state)[visit.edge as usize..] {
-                if low[target as usize] == UNSEEN {
-                    entering = Some(target);
-                    break;
-                }
-                low[state] = low[state].min(low[target as usize]);
-                visit.edge += 1;
-            }
-            if entering.is_some() {
-                continue;
-            }
-            if low[state] == visit.depth {
-                let first = visit.depth as usize - 1;
-                unfinished[first..].sort_unstable();
-                found
-                    .push(unfinished.drain(first..).inspect(|&member| low[member as usize] = DONE));
-            }
-            path.pop();
-        }
-    }
+    let mut found = Components::default();
+    let next = |state| successors(rates, state).iter().copied();
+    let Ok(()) = for_each_scc(
+        rates.states(),
+        |s| within.contains(s),
+        within.iter(),
+        next,
+        |scc| {
+            found.push(scc.iter().copied());
+            Ok::<_, Infallible>(())
+        },
+    );
     found
 }
 
-/// The strongly connected components that cannot be left.
+/// The bottom SCCs (BSCCs): those that cannot be left.
 pub(crate) fn bottom_components(rates: &Rates) -> Components {
     let states = rates.states();
     let (all, mut bottom) = (StateSet::full(states), Components::default());

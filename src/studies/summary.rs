@@ -9,7 +9,7 @@ use mc_models::network::{Constants, Domain, Scope, Variable};
 use mc_models::symbolic::{Set, Space};
 use mc_models::syntax::Span;
 use mc_models::syntax::ast::{Expr, Kind};
-use mc_readers::{Form, Measure};
+use mc_readers::Measure;
 
 use crate::facade::{Explored, Subject};
 use crate::numerics::graph::bottom_components;
@@ -52,14 +52,16 @@ pub(crate) struct RewardRange {
 
 pub(crate) fn summarise(subject: &Subject, given: &Constants, budget: &Budget) -> Result<Summary> {
     let needs = Needs { names: Some(Vec::new()), ..Needs::default() };
-    let mut model = subject.read_for([], given, &needs, budget)?;
+    let model = subject.read_for([], given, &needs, budget)?;
+    let mut explored = subject.explore(model.form, &needs, budget)?;
     // The counts of a quotient say little, so one is only shown for a model that is slow to build.
-    if let Form::Chain(chain) = &model.form
+    if let Explored::Explicit(chain) = &explored
         && chain.whole.and_then(|whole| whole.states).is_some_and(|states| states <= QUICKLY_BUILT)
     {
-        model = subject.read(given, &Needs { every_state: true, ..needs.clone() }, budget)?;
+        let needs = Needs { every_state: true, ..needs };
+        explored = subject.explore(subject.read(given, &needs, budget)?.form, &needs, budget)?;
     }
-    match subject.explore(model.form, &needs, budget)? {
+    match explored {
         Explored::Explicit(chain) => of_chain(&chain, model.measures),
         Explored::Symbolic(space) => of_diagrams(&space, model.measures),
     }
@@ -130,7 +132,8 @@ fn variables(chain: &Mrm) -> Vec<(String, (i32, i32))> {
         }
     }
     let ranges = valuations.variables.iter().zip(reached).map(|(variable, reached)| {
-        let is_open = matches!(variable.domain, Domain::Natural | Domain::Integer);
+        let is_open =
+            matches!(variable.domain, Domain::Natural | Domain::Integer | Domain::Interned(_));
         (variable.name.clone(), if is_open { reached } else { variable.domain.bounds() })
     });
     ranges.collect()

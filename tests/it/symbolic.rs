@@ -169,3 +169,63 @@ fn a_performance_variable_counts_rate_times_impulse_at_an_instant() {
         assert_near(&value("R{\"fee\"}=?[I=0.5]"), 0.0, 0.0);
     }
 }
+
+#[test]
+fn automata_and_architectures_agree_with_the_sparse_path() {
+    let scratch = Scratch::new();
+    let stack = scratch.file(
+        "stack.mioa",
+        "datatype S functions nil: -> S  push: Bool * S -> S  size: S -> Int\n\
+         axioms size(nil) = 0; size(push(x, s)) = 1 + size(s)\n\
+         ioimc: A signature: markovian: grow = 1, clear = 1 variables: s: S := nil transitions:\n\
+         markovian: grow precondition: size(s) < 3 effect: s := push(grow > 1, s); grow := 2 * grow\n\
+         markovian: clear effect: s := nil; grow := 1\nlabel down = size(s) = 3",
+    );
+    let (raid, figure_8) =
+        ("papers/kuntz-haverkort/raid.arcade", "papers/kuntz-haverkort/figure8.mioa");
+    let pattern = "P=?[disk_1 fails before disk_2 within [0,5000]]";
+    for model in [raid, figure_8] {
+        assert_same_results(&[model, "S=?[down]", pattern, "--const", "N=3"]);
+    }
+    assert_same_results(&[&stack, "S=?[down]", "P=?[F<=1 grow = 4]"]);
+
+    let orbits = json(&[raid, "S=?[down]", "--const", "N=20", "--symbolic"]);
+    assert_eq!(orbits["model"], json(&[raid, "S=?[down]", "--const", "N=20"])["model"]);
+
+    let machine =
+        |it| format!("COMPONENT: m{it}\nTIME-TO-FAILURE: exp({it})\nTIME-TO-REPAIR: exp(9)\n");
+    let farm = scratch.file("farm.arcade", (1..=40).map(machine).collect::<String>());
+    let info = mc(&["info", &farm, "--symbolic"]).assert().success().stderr("");
+    assert!(String::from_utf8_lossy(&info.get_output().stdout).contains("1099511627776 states"));
+}
+
+#[test]
+fn an_open_choice_is_not_resolved_by_the_diagrams() {
+    let scratch = Scratch::new();
+    let automaton = "ioimc: A signature: output: left!, right! markovian: go = 1 variables: s: 0..3 := 0\n\
+        transitions: markovian: go precondition: s = 0 effect: s := 1\n\
+        output: left! precondition: s = 1 effect: s := 2\noutput: right! precondition: s = 1 effect: s := ";
+    let choice = scratch.file("choice.mioa", format!("{automaton}3"));
+    assert_refused(&[&choice, "P=?[F s = 2]", "--symbolic"], &["`left` and `right` compete"]);
+    assert_near(
+        &result(&[&choice, "P=?[F s = 2]", "--symbolic", "--resolve", "uniform"]),
+        0.5,
+        1e-6,
+    );
+    let cycle = scratch.file("cycle.mioa", format!("{automaton}1"));
+    assert_refused(&[&cycle, "P=?[F s = 2]", "--symbolic"], &["a cycle of immediate actions"]);
+}
+
+#[test]
+fn a_pattern_sees_immediate_transitions_between_renumbered_states() {
+    let scratch = Scratch::new();
+    let net = scratch.file(
+        "n.gspn",
+        "place a = 2, b, c\ntimed t: a -> b rate 1\nimmediate i: b -> c\ntimed u: c -> a rate 3\n",
+    );
+    assert_same_results(&[
+        &net,
+        "P=?[path{t i t i} c = 2]",
+        "filter(avg, P=?[path{t i} a = 0], c = 1)",
+    ]);
+}

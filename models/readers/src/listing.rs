@@ -107,7 +107,7 @@ impl Listing {
             transitions: listed.then_some(transitions),
             initial,
             labelling,
-            signals: None,
+            unfolding: None,
             whole: None,
         })
     }

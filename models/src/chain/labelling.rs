@@ -5,7 +5,7 @@ use std::cell::RefCell;
 
 use indexmap::{IndexMap, IndexSet};
 
-use super::{Mrm, StateId, StateSet, Valuations};
+use super::{Initial, Mrm, StateId, StateSet, Valuations};
 use crate::error::{Error, Result};
 use crate::network::compiled::{self, Field, Layout};
 use crate::network::{Expr, Fault, Resolver, Scope, Type, VarId, describe};
@@ -51,6 +51,16 @@ impl Labelling {
         }
     }
 
+    /// The meaning of atoms in this many `states`.
+    pub(super) fn of<'a>(
+        &'a self,
+        states: usize,
+        initial: &'a Initial,
+        deadlocks: &'a dyn Fn() -> StateSet,
+    ) -> Labelled<'a> {
+        Labelled { labelling: self, states, initial, deadlocks }
+    }
+
     fn listed(&self) -> Option<&IndexSet<String>> {
         match &self.names {
             StateNames::Listed(names) => Some(names),
@@ -63,17 +73,35 @@ impl Mrm {
     /// The states where `condition` holds. `init`, `deadlock` and MRMC's `tt` and `ff` are labels of
     /// every chain.
     pub fn satisfying(&self, condition: &ast::Expr) -> Result<StateSet> {
+        self.labelling.of(self.states(), &self.initial, &|| self.deadlocks()).satisfying(condition)
+    }
+
+    /// The value in every state of `expr`, which must have type `ty`; true is 1.
+    pub fn evaluate(&self, expr: &ast::Expr, ty: Type) -> Result<Vec<f64>> {
+        self.labelling.of(self.states(), &self.initial, &|| self.deadlocks()).evaluate(expr, ty)
+    }
+}
+
+/// The states of a chain or of an automaton, as far as atoms can tell them apart.
+pub(super) struct Labelled<'a> {
+    labelling: &'a Labelling,
+    states: usize,
+    initial: &'a Initial,
+    deadlocks: &'a dyn Fn() -> StateSet,
+}
+
+impl Labelled<'_> {
+    pub fn satisfying(&self, condition: &ast::Expr) -> Result<StateSet> {
         let (resolved, layout, packed) = self.resolve(condition, Type::Bool)?;
         let masks = compiled::truths(&resolved, &layout, &packed)
             .map_err(|failure| self.explain(failure, condition.span))?;
         let members = (0..).zip(masks).flat_map(|(block, mask): (usize, _)| {
             compiled::lanes(mask).map(move |lane| (block * compiled::LANES + lane) as StateId)
         });
-        Ok(StateSet::of(self.states(), members))
+        Ok(StateSet::of(self.states, members))
     }
 
-    /// The value in every state of `expr`, which must have type `ty`; true is 1.
-    pub fn evaluate(&self, expr: &ast::Expr, ty: Type) -> Result<Vec<f64>> {
+    fn evaluate(&self, expr: &ast::Expr, ty: Type) -> Result<Vec<f64>> {
         let (resolved, layout, packed) = self.resolve(expr, ty)?;
         compiled::values(&resolved, &layout, &packed)
             .map_err(|failure| self.explain(failure, expr.span))
@@ -83,7 +111,7 @@ impl Mrm {
     fn resolve(&self, expr: &ast::Expr, ty: Type) -> Result<(Expr, Layout, Cow<'_, [u64]>)> {
         let valuations = self.labelling.valuations.as_ref();
         let variables = valuations.map_or(0, |valuations| valuations.variables.len());
-        let atoms = Atoms { chain: self, variables, sets: RefCell::default() };
+        let atoms = Atoms { of: self, variables, sets: RefCell::default() };
         let resolved = atoms.typed(expr, ty)?;
         let sets = atoms.sets.into_inner();
         Ok(match valuations {
@@ -104,7 +132,7 @@ impl Mrm {
             .map_or(Layout { fields: Vec::new(), words: 0 }, |known| known.layout.clone());
         let (own, added) = (layout.words, Layout::new(sets.iter().map(|_| (0, 1))));
         layout.words += added.words;
-        let mut packed = vec![0; self.states() * layout.words];
+        let mut packed = vec![0; self.states * layout.words];
         if let Some(known) = valuations {
             for (wide, state) in packed.chunks_mut(layout.words).zip(known.packed.chunks(own)) {
                 wide[..own].copy_from_slice(state);
@@ -119,12 +147,12 @@ impl Mrm {
     }
 
     fn explain(&self, (state, fault): (usize, Fault), span: Span) -> Error {
-        Error::at(span, format!("{fault} in state {}", self.labelling.name(state)))
+        fault.located(span, &self.labelling.name(state))
     }
 
     /// The label `name`, if it is not defined over variables.
     fn label_set(&self, name: &str) -> Option<StateSet> {
-        let states = self.states();
+        let states = self.states;
         let named = self.labelling.listed().and_then(|names| names.get_index_of(name));
         let named = named.map(|state| StateSet::of(states, [state as StateId]));
         match (self.labelling.sets.get(name), named, name) {
@@ -132,7 +160,7 @@ impl Mrm {
             (Some(set), None, _) => Some(set.clone()),
             (None, Some(named), _) => Some(named),
             (None, None, "init") => Some(StateSet::of(states, self.initial.states())),
-            (None, None, "deadlock") => Some(self.deadlocks()),
+            (None, None, "deadlock") => Some((self.deadlocks)()),
             (None, None, "tt") => Some(StateSet::full(states)),
             (None, None, "ff") => Some(StateSet::empty(states)),
             (None, None, _) => None,
@@ -142,19 +170,19 @@ impl Mrm {
 
 /// Resolves the names in an atom. Labels given as sets become Boolean variables after the real ones.
 struct Atoms<'a> {
-    chain: &'a Mrm,
+    of: &'a Labelled<'a>,
     variables: usize,
     sets: RefCell<IndexMap<String, StateSet>>,
 }
 
 impl Atoms<'_> {
     fn look_up(&self, name: &str, quoted: bool, span: Span) -> Result<Expr> {
-        let labelling = &self.chain.labelling;
+        let labelling = self.of.labelling;
         let shadowed = quoted && labelling.sets.contains_key(name);
         if let Some(meaning) = labelling.scope.find(name, quoted).filter(|_| !shadowed) {
             return Ok(meaning.clone());
         }
-        let Some(set) = self.chain.label_set(name) else {
+        let Some(set) = self.of.label_set(name) else {
             let sets = labelling.sets.keys().chain(labelling.listed().into_iter().flatten());
             let known = labelling.scope.known().chain(sets.map(String::as_str));
             let what = if quoted || self.variables == 0 { "label" } else { "label or variable" };

@@ -1,20 +1,21 @@
 //! Labelled Markov reward models with their states listed (Cloth 2006, chapter 2).
 
-pub mod ioimc;
+mod automaton;
+mod imc;
 mod labelling;
 pub mod lumping;
 mod rates;
 mod reward;
 mod set;
-mod signals;
 mod transitions;
 mod valuations;
 
+pub use automaton::{MarkovAutomaton, Steps, Unfolding, nondeterminism};
+pub use imc::{Cycle, End, Imc, ImmediateClosure, Order};
 pub use labelling::{Labelling, StateNames};
 pub use rates::Rates;
 pub use reward::{Impulses, Reward};
 pub use set::StateSet;
-pub use signals::{Choices, Role, Signals, Steps, nondeterminism};
 pub use transitions::{Transition, Transitions};
 pub use valuations::Valuations;
 
@@ -39,8 +40,8 @@ pub struct Mrm {
     /// Names, labels and variables.
     pub labelling: Labelling,
     /// The immediate actions inside the transitions, if there are any and [`Needs`] asked for actions.
-    pub signals: Option<Box<Signals>>,
-    /// The size of the whole model, if its reader has built only a quotient of it.
+    pub unfolding: Option<Box<Unfolding>>,
+    /// The size of the whole model, if only a quotient of it has been built.
     pub whole: Option<Size>,
 }
 
@@ -74,6 +75,8 @@ pub struct Needs {
     /// Whether states are counted or listed. If not, a builder may merge those that behave alike
     /// as far as the other needs can tell.
     pub every_state: bool,
+    /// Whether the formulas are not known yet. What hardly any formula needs is then left out.
+    pub speculative: bool,
     /// The reward structures that are used, by name; `None` for all. The others may stay empty.
     pub rewards: Option<Vec<String>>,
     /// The labels, variables and actions that are mentioned; `None` for all.
@@ -88,9 +91,15 @@ impl Needs {
             impulses: true,
             jumps: true,
             every_state: true,
+            speculative: true,
             rewards: None,
             names: None,
         }
+    }
+
+    /// Whether the reward structure called `name` is used.
+    pub fn uses_reward(&self, name: &str) -> bool {
+        self.rewards.as_ref().is_none_or(|names| names.iter().any(|used| used == name))
     }
 }
 

@@ -4,7 +4,7 @@ use sprs::CsMatI;
 
 use super::StateId;
 
-/// A square matrix of positive rates in compressed rows with 32-bit indices. Parallel transitions
+/// A square matrix of positive rates in compressed sparse rows (CSR) with 32-bit indices. Parallel transitions
 /// are added up. Self-loops are kept, and none are added to deadlocks.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Rates(CsMatI<f64, u32>);

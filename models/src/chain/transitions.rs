@@ -13,7 +13,7 @@ pub struct Transition {
     pub target: StateId,
     /// Its action, or [`Transition::SILENT`].
     pub action: ActionId,
-    /// Its positive rate.
+    /// Its positive rate, or its weight if it leaves a vanishing state.
     pub rate: f64,
 }
 

@@ -1,37 +1,42 @@
 //! The work of one thread at a time: a run of consecutive states, from packed words to matrix rows.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::closure::{Closure, Stop, Terms};
-use super::generator::Generator;
-use super::matrix::Matrix;
+use super::generator::{Generator, Moves};
+use super::matrix::{Listing, Matrix};
 use super::moves::levels;
 use super::packing::Packing;
 use super::program::Program;
-use super::rows::{Earnings, Edge, Moves};
 use super::table::StateTable;
 use crate::chain::{StateId, Transition};
-use crate::network::{Network, RewardRules, Timing};
+use crate::graph::{Earnings, Edge};
+use crate::network::{Network, Timing};
 
 /// The moves after which a chunk leaves the rest of its states for later.
-const ENOUGH: usize = 1 << 20;
+const MAX_MOVES: usize = 1 << 20;
 
 /// What all chunks share, as long as the packing stays.
 pub struct Programs {
-    timed: Arc<Program>,
+    /// The activities that lead from one state of the search to the next.
+    outer: Arc<Program>,
+    /// The immediate activities, if their states are eliminated.
     immediate: Option<Arc<Program>>,
     structures: usize,
+    listing: Listing,
 }
 
 impl Programs {
     /// `rewards` are the structures whose impulses are wanted.
-    pub fn new(network: &Network, rewards: &[&RewardRules], packing: &Packing) -> Self {
+    pub fn new(network: &Network, rewards: &[usize], packing: &Packing, listing: Listing) -> Self {
         let levels = levels(network);
-        let (immediate, timed) =
-            levels.split_at(levels.partition_point(|(timing, _)| *timing != Timing::Timed));
-        let compile = |levels| Arc::new(Program::new(network, levels, rewards, packing));
+        let is_eliminated = |timing| timing != Timing::Timed && listing != Listing::Moves;
+        let (immediate, outer) =
+            levels.split_at(levels.partition_point(|&(timing, _)| is_eliminated(timing)));
+        let compile = |levels| Arc::new(Program::new(network, levels, rewards, packing, listing));
         let immediate = (!immediate.is_empty()).then(|| compile(immediate));
-        Self { timed: compile(timed), immediate, structures: rewards.len() }
+        Self { outer: compile(outer), immediate, structures: rewards.len(), listing }
     }
 }
 
@@ -51,16 +56,16 @@ pub struct Chunk {
 }
 
 impl Chunk {
-    pub fn new(programs: &Programs, listing: bool) -> Self {
+    pub fn new(programs: &Programs) -> Self {
         Self {
-            words: programs.timed.block.layout().words,
+            words: programs.outer.block.layout().words,
             sources: Vec::new(),
-            generator: Generator::new(&programs.timed),
+            generator: Generator::new(&programs.outer),
             closure: programs.immediate.as_ref().map(Closure::new),
             moves: Moves::default(),
             earnings: Earnings::new(programs.structures),
             ids: Vec::new(),
-            matrix: Matrix::new(programs.structures, listing),
+            matrix: Matrix::new(programs.structures, programs.listing),
         }
     }
 
@@ -71,15 +76,33 @@ impl Chunk {
 
     /// How many states have been expanded.
     pub fn states(&self) -> usize {
-        self.moves.rows.len()
+        self.moves.rows.states()
     }
 
     /// Finds the transitions of the states, and tells whether it has got through all of them.
     /// Those with very many moves make a chunk end early.
     pub fn expand(&mut self, terms: Terms<'_>) -> Result<bool, Stop> {
-        self.earnings.clear();
-        self.generator.expand(&self.sources, ENOUGH, &mut self.moves, &mut self.earnings)?;
+        self.generate(terms)?;
         self.complete(terms).map(|()| self.states() * self.words == self.sources.len())
+    }
+
+    /// The number of tangible successors of the states, unless their moves lead through more than
+    /// `crowd` vanishing states each.
+    pub fn count_targets(&mut self, terms: Terms<'_>, crowd: usize) -> Result<Vec<usize>, Stop> {
+        self.generate(terms)?;
+        self.complete(Terms { crowd: crowd * self.moves.rows.edges.len(), ..terms })?;
+        self.register(&mut StateTable::new(self.words));
+        let count = |row| {
+            let edges = self.moves.rows.row(row).iter();
+            BTreeSet::from_iter(edges.map(|edge| self.ids[edge.target as usize])).len()
+        };
+        Ok((0..self.states()).map(count).collect())
+    }
+
+    fn generate(&mut self, terms: Terms<'_>) -> Result<(), Stop> {
+        let Self { generator, sources, moves, earnings, .. } = self;
+        earnings.clear();
+        Ok(generator.expand(sources, MAX_MOVES, terms.symmetry, moves, earnings)?)
     }
 
     /// Like [`Chunk::expand`] for an imaginary state that moves to each of `packed` at rate 1.

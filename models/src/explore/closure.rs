@@ -3,31 +3,36 @@
 
 use std::sync::Arc;
 
-use super::elimination::{Obstacle, Outcomes, Problem};
-use super::generator::{Doubt, Generator};
+use super::generator::{Fallback, Generator, Moves};
 use super::program::Program;
-use super::rows::{Earnings, Moves, Rows};
 use super::table::StateTable;
 use crate::budget::Budget;
 use crate::error::Error;
+use crate::graph::{Cycles, Earnings, Elimination, Obstacle, Outcomes, Rows};
+use crate::network::{Choices, Symmetry};
 
 /// The moves that are listed before their targets are looked up.
 const BATCH: usize = 1 << 12;
+/// Beyond this many outcomes of one state, those with the same target share their mean impulse.
+const MAX_OUTCOMES: usize = 1 << 16;
+pub const TASK: &str = "eliminating vanishing states";
 
 /// Why some states could not be expanded.
 pub enum Stop {
-    /// See [`Doubt`].
-    Doubt(Vec<i32>),
+    /// See [`Fallback`].
+    Fallback(Vec<i32>),
     /// Time cannot pass after the trail.
     Trap(Trail),
     /// There are more vanishing states than expected; the trail leads to the last one found.
     Crowd(Trail),
+    /// The model leaves a choice open that can end in several ways, or go on for ever.
+    Choice,
     Budget(Error),
 }
 
-impl From<Doubt> for Stop {
-    fn from(Doubt(state): Doubt) -> Self {
-        Stop::Doubt(state)
+impl From<Fallback> for Stop {
+    fn from(Fallback(state): Fallback) -> Self {
+        Stop::Fallback(state)
     }
 }
 
@@ -43,6 +48,8 @@ pub struct Trail {
 pub struct Terms<'a> {
     /// Whether paths with different impulses stay different transitions.
     pub apart: bool,
+    pub choices: Choices,
+    pub symmetry: Option<&'a Symmetry>,
     /// The number of states at which to stop with [`Stop::Crowd`].
     pub crowd: usize,
     pub budget: &'a Budget,
@@ -85,10 +92,27 @@ impl Closure {
         self.graph.clear();
         number(&mut self.table, moves, &mut self.ids);
         self.explore(&moves.rows, earnings, terms)?;
-        let (graph, apart, budget) = (&self.graph, terms.apart, terms.budget);
-        match self.outcomes.solve(&mut Problem { graph, earnings, apart, budget }) {
-            Ok(()) => self.rewrite(moves, earnings, budget).map_err(Stop::Budget),
+        let (is_open, is_weighted) =
+            (terms.choices == Choices::Open, terms.choices == Choices::Weighted);
+        let solved = self.outcomes.solve(&mut Elimination {
+            graph: &self.graph,
+            earnings,
+            max_apart: match (is_open, terms.apart) {
+                (true, _) => usize::MAX,
+                (false, true) => MAX_OUTCOMES,
+                (false, false) => 0,
+            },
+            cycles: if is_weighted { Cycles::Summed } else { Cycles::Refused },
+            max_work: usize::MAX,
+            task: TASK,
+            budget: terms.budget,
+        });
+        match solved {
+            Ok(()) if is_open && self.outcomes.branches() => Err(Stop::Choice),
+            Ok(()) => self.rewrite(moves, earnings, terms.budget).map_err(Stop::Budget),
+            Err(Obstacle::Trap(_)) if !is_weighted => Err(Stop::Choice),
             Err(Obstacle::Trap(state)) => Err(Stop::Trap(self.trail(&moves.rows, state))),
+            Err(Obstacle::Fill) => unreachable!("the work has no limit"),
             Err(Obstacle::Budget(error)) => Err(Stop::Budget(error)),
         }
     }
@@ -100,13 +124,13 @@ impl Closure {
         terms: Terms<'_>,
     ) -> Result<(), Stop> {
         let (words, direct) = (self.program.block.layout().words, self.table.len());
-        while self.graph.len() < self.table.len() {
+        while self.graph.states() < self.table.len() {
             if self.table.len() - direct > terms.crowd {
                 return Err(Stop::Crowd(self.trail(sources, self.table.len() - 1)));
             }
             terms.budget.check().map_err(Stop::Budget)?;
-            let waiting = &self.table.packed()[self.graph.len() * words..];
-            self.generator.expand(waiting, BATCH, &mut self.fresh, earnings)?;
+            let waiting = &self.table.packed()[self.graph.states() * words..];
+            self.generator.expand(waiting, BATCH, terms.symmetry, &mut self.fresh, earnings)?;
             number(&mut self.table, &mut self.fresh, &mut self.ids);
             let offset = self.graph.edges.len();
             self.graph.starts.extend(self.fresh.rows.starts[1..].iter().map(|end| offset + end));
@@ -124,17 +148,17 @@ impl Closure {
     ) -> Result<(), Error> {
         let rows = &mut self.fresh.rows;
         rows.clear();
-        for row in 0..moves.rows.len() {
+        for row in 0..moves.rows.states() {
             for &edge in moves.rows.row(row) {
                 self.outcomes.follow(edge, earnings, &mut rows.edges);
             }
             rows.close();
-            budget.reserve("eliminating vanishing states", size_of_val(&rows.edges[..]) as f64)?;
+            budget.reserve(TASK, size_of_val(&rows.edges[..]) as f64)?;
         }
         self.ids.clear();
         moves.targets.clear();
         let mut tangible = 0;
-        for state in 0..self.graph.len() {
+        for state in 0..self.graph.states() {
             self.ids.push(tangible);
             if self.graph.range(state).is_empty() {
                 moves.targets.extend(self.table.state(state).iter().copied());
@@ -150,7 +174,7 @@ impl Closure {
     fn trail(&self, sources: &Rows, mut state: usize) -> Trail {
         let direct = sources.edges.iter().map(|edge| edge.target as usize).max().unwrap_or(0);
         let mut ids = vec![state];
-        for earlier in (0..state.min(self.graph.len())).rev() {
+        for earlier in (0..state.min(self.graph.states())).rev() {
             let leads_there =
                 || self.graph.row(earlier).iter().any(|edge| edge.target as usize == state);
             if state > direct && leads_there() {
@@ -160,7 +184,7 @@ impl Closure {
         }
         let layout = self.program.block.layout();
         let states = ids.iter().rev().map(|&id| layout.values(self.table.state(id))).collect();
-        Trail { row: sources.first_into(state).unwrap_or(0), states }
+        Trail { row: sources.first_into(state).expect("some move leads to the trail"), states }
     }
 }
 

@@ -1,14 +1,25 @@
 //! The rate matrix, the listed transitions and the impulses, built row by row.
 
-use super::rows::{Earnings, Edge};
 use crate::chain::{Impulses, Rates, StateId, Transition, Transitions};
 use crate::error::{Cause, Error, Result};
+use crate::graph::{Earnings, Edge};
 
 /// Rows up to this length are sorted by counting, which has no branches to mispredict.
 const SHORT: usize = 32;
 
-/// Consecutive rows of a chain.
+/// What is kept besides the rate matrix.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Listing {
+    Nothing,
+    /// The transitions between tangible states, apart by their action and their impulses.
+    Transitions,
+    /// Every move, with its activity for an action. Vanishing states are not eliminated.
+    Moves,
+}
+
+/// Consecutive rows of a chain, as CSR.
 pub struct Matrix {
+    listing: Listing,
     starts: Vec<u32>,
     targets: Vec<StateId>,
     rates: Vec<f64>,
@@ -19,14 +30,16 @@ pub struct Matrix {
 }
 
 impl Matrix {
-    /// No rows yet. With `listing`, the transitions are kept one by one as well.
-    pub fn new(structures: usize, listing: bool) -> Self {
-        let impulses = Impulses { each: listing.then(Vec::new), ..Impulses::default() };
+    /// No rows yet.
+    pub fn new(structures: usize, listing: Listing) -> Self {
+        let lists = listing != Listing::Nothing;
+        let impulses = Impulses { each: lists.then(Vec::new), ..Impulses::default() };
         Self {
+            listing,
             starts: vec![0],
             targets: Vec::new(),
             rates: Vec::new(),
-            listed: listing.then(|| Transitions { starts: vec![0], list: Vec::new() }),
+            listed: lists.then(|| Transitions { starts: vec![0], list: Vec::new() }),
             impulses: vec![impulses; structures],
             row: Vec::new(),
         }
@@ -47,6 +60,11 @@ impl Matrix {
     /// The targets of a row, in ascending order.
     pub fn targets(&self, row: usize) -> &[StateId] {
         &self.targets[self.starts[row] as usize..self.starts[row + 1] as usize]
+    }
+
+    /// The first transition of a row, if transitions are listed.
+    pub fn first(&self, row: usize) -> Option<&Transition> {
+        self.listed.as_ref()?.of(row).first()
     }
 
     /// The targets and rates of a row.
@@ -117,7 +135,9 @@ impl Matrix {
     fn list(&mut self, edges: &[Edge], earnings: &mut Earnings) {
         let Some(listed) = &mut self.listed else { return };
         edges.clone_into(&mut self.row);
-        earnings.merge(&mut self.row, true);
+        if self.listing == Listing::Transitions {
+            earnings.merge(&mut self.row, true);
+        }
         let transition = |edge: &Edge| Transition {
             target: edge.target,
             action: edge.action,
@@ -149,6 +169,12 @@ impl Matrix {
             all.averaged |= more.averaged;
         }
         Ok(())
+    }
+
+    /// The listed transitions and their impulses, once all rows are there.
+    pub fn into_listed(self) -> (Transitions, Vec<Vec<f64>>) {
+        let each = self.impulses.into_iter().filter_map(|impulses| impulses.each);
+        (self.listed.expect("transitions are listed"), each.collect())
     }
 
     /// The parts of a chain, once all rows are there.

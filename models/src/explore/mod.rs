@@ -1,50 +1,56 @@
-//! From a network to the chain of its reachable tangible states.
+//! From a network to its Markov automaton, or to the chain of its tangible states.
 //!
 //! `moves` is the plain semantics, one state at a time. The explorer proper compiles the activities
-//! (`program`) and runs them on 64 packed states at once (`generator`, `teams`, `writer`). A `chunk`
-//! of states passes through that, through the elimination of vanishing states (`closure`,
-//! `elimination`) and the `table` of known states, and ends as rows of the `matrix`. `search` deals
-//! the chunks out.
+//! (`program`) and runs them on 64 packed states at once (`generator`, `joint`, `writer`). A `chunk`
+//! of states passes through that and the `table` of known states, and ends as rows of the `matrix`.
+//! `search` deals the chunks out.
+//!
+//! The vanishing states are kept, as an `automaton`, only if a formula can see them or a choice among
+//! them may matter. Otherwise each chunk eliminates its own (`closure`) and forgets them.
 
+mod automaton;
 mod chunk;
 mod closure;
-mod elimination;
 mod enclosure;
 mod generator;
 mod graph;
-mod hull;
+mod guard_prefilter;
+mod joint;
 mod matrix;
 mod moves;
+mod orbits;
 mod packing;
 mod program;
-mod rows;
 mod search;
 mod start;
 mod table;
-mod teams;
 #[cfg(test)]
 mod tests;
-mod unfolding;
 mod witness;
 mod writer;
 
+pub use automaton::automaton;
 pub use graph::{Arrow, Graph, graph};
 pub use moves::{Firing, Move, Progress, firings, moves};
+pub use orbits::small_quotient;
 pub use start::initial_states;
 
 use rayon::prelude::*;
 
 use crate::budget::Budget;
-use crate::chain::{Impulses, Initial, Labelling, Mrm, Needs, Rates, Reward, StateId, Valuations};
+use crate::chain::{
+    Impulses, Initial, Labelling, Mrm, Needs, Rates, Reward, Transitions, Unfolding, Valuations,
+};
 use crate::error::{Cause, Error, Result};
-use crate::network::{Network, RewardRules, compiled, describe};
+use crate::network::{Choices, Network, RewardRules, Role, compiled, describe};
+use matrix::Listing;
 use moves::At;
-use search::Search;
+use search::{Halt, Search};
 
-/// The chain of the reachable tangible states of `network`, numbered breadth first.
+/// The chain of the reachable tangible states of `network`, numbered by BFS.
 pub fn explore(network: &Network, needs: &Needs, budget: &Budget) -> Result<Mrm> {
     build(network, needs, budget).map_err(|error| match error.cause() {
-        Cause::Memory | Cause::Size => {
+        Cause::Memory | Cause::Size if error.diagnostics().iter().all(|it| it.help.is_none()) => {
             error.help("`--symbolic` stores states as decision diagrams, and may cope")
         }
         _ => error,
@@ -52,13 +58,67 @@ pub fn explore(network: &Network, needs: &Needs, budget: &Budget) -> Result<Mrm>
 }
 
 fn build(network: &Network, needs: &Needs, budget: &Budget) -> Result<Mrm> {
-    let wanted = |rules: &RewardRules| {
-        needs.rewards.as_ref().is_none_or(|names| names.contains(&rules.name))
+    for class in &network.symmetry.classes {
+        budget.note(format!("interchangeable: {}", class.names.join(", ")));
+    }
+    let (roles, choices) = (network.roles(), network.choices);
+    let is_weighted = choices == Choices::Weighted;
+    let is_seen = needs.actions && (!is_weighted || names_immediate(network, &roles, needs));
+    let mut unfolding = Unfolding { automaton: None, cyclic: false, roles, choices };
+    if is_seen && !is_weighted {
+        unfolding.automaton = Some(automaton(network, needs, budget)??);
+    } else if is_seen && !needs.speculative {
+        // Only the formulas that name an immediate action have to do without an answer.
+        match automaton(network, needs, budget) {
+            Ok(built) => (unfolding.cyclic, unfolding.automaton) = (built.is_err(), built.ok()),
+            Err(error) if error.cause() == Cause::Memory => budget
+                .warn("the vanishing states do not fit into memory, so no pattern can see them"),
+            Err(error) => return Err(error),
+        }
+    }
+    let eliminate = |built: &_| automaton::eliminate(network, built, needs, budget);
+    let chain = match &unfolding.automaton {
+        Some(built) => eliminate(built)?,
+        None => match eliminate_on_the_fly(network, needs, budget) {
+            Ok(chain) => chain.labelled(network, needs, budget)?,
+            Err(Halt::Choice) => eliminate(&automaton(network, needs, budget)??)?,
+            Err(Halt::Error(error)) => return Err(error),
+        },
     };
-    let earns = |rules: &RewardRules| wanted(rules) && !rules.impulses.is_empty();
-    let earning: Vec<&RewardRules> = network.rewards.iter().filter(|rules| earns(rules)).collect();
-    let listing = needs.actions || (needs.impulses && !earning.is_empty());
-    let starts = initial_states(network, budget)?;
+    Ok(Mrm { unfolding: is_seen.then(|| unfolding.into()), ..chain })
+}
+
+/// Whether the formulas may mention an immediate action.
+fn names_immediate(network: &Network, roles: &[Role], needs: &Needs) -> bool {
+    // Formulas spell `a[1]` as `a_1`.
+    let is_mentioned = |action: &String| {
+        let spelled = action.replace(['[', ','], "_").replace(']', "");
+        needs.names.as_ref().is_none_or(|names| names.contains(action) || names.contains(&spelled))
+    };
+    let mut actions = network.actions.iter().zip(roles);
+    actions.any(|(action, role)| *role == Role::Visible && is_mentioned(action))
+}
+
+/// The indices of the reward structures that are used and have impulses.
+fn earning(network: &Network, needs: &Needs) -> Vec<usize> {
+    let earns = |rules: &RewardRules| needs.uses_reward(&rules.name) && !rules.impulses.is_empty();
+    (0..network.rewards.len()).filter(|&index| earns(&network.rewards[index])).collect()
+}
+
+/// The tangible states of a network and their transitions.
+struct Chain {
+    rates: Rates,
+    transitions: Option<Transitions>,
+    /// Those of the [`earning`] structures.
+    impulses: Vec<Option<Impulses>>,
+    initial: Initial,
+    valuations: Valuations,
+}
+
+fn eliminate_on_the_fly(network: &Network, needs: &Needs, budget: &Budget) -> Result<Chain, Halt> {
+    let (starts, earning) = (initial_states(network, budget)?, earning(network, needs));
+    let lists = needs.actions || (needs.impulses && !earning.is_empty());
+    let listing = if lists { Listing::Transitions } else { Listing::Nothing };
     let found = Search::new(network, &starts, &earning, listing, budget).run()?;
 
     let variables = network.variables.clone();
@@ -67,38 +127,34 @@ fn build(network: &Network, needs: &Needs, budget: &Budget) -> Result<Mrm> {
         found.matrix.bytes() + size_of_val(&valuations.packed[..]) * (1 + network.rewards.len());
     budget.reserve("exploring", bytes as f64)?;
     let (rates, transitions, impulses) = found.matrix.finish();
-    refuse_overflow(&rates, network, &valuations)?;
-    let mut impulses = impulses.into_iter().zip(&found.entry.impulses);
-    let mut reward = |rules: &RewardRules| {
-        let rates =
-            if wanted(rules) { reward_rates(network, rules, &valuations)? } else { Vec::new() };
-        let impulses = earns(rules).then(|| impulses.next()).flatten();
-        let impulses = impulses.and_then(|(own, entry)| with_entry(own, entry, starts.len()));
-        Ok(Reward { name: rules.name.clone(), rates, impulses })
-    };
-    let rewards = network.rewards.iter().map(&mut reward).collect::<Result<_>>()?;
-    let first = found.entry.entries(0);
-    let initial = match starts.len() {
-        1 => Initial::Distribution(first.collect()),
-        _ => Initial::AnyOf(first.map(|(state, _): (StateId, _)| state).collect()),
-    };
-    let labelling = Labelling {
-        valuations: Some(valuations),
-        scope: network.scope.clone(),
-        ..Labelling::default()
-    };
-    let actions = network.actions.clone();
-    let chain = Mrm {
-        rates,
-        transitions,
-        actions,
-        rewards,
-        initial,
-        labelling,
-        signals: None,
-        whole: None,
-    };
-    Ok(Mrm { signals: unfolding::signals(network, &chain, needs, budget), ..chain })
+    let impulses = impulses.into_iter().zip(&found.entry.impulses);
+    let impulses = impulses.map(|(own, entry)| with_entry(own, entry, starts.len())).collect();
+    let initial = automaton::starting(found.entry.entries(0), starts.len());
+    Ok(Chain { rates, transitions, impulses, initial, valuations })
+}
+
+impl Chain {
+    /// Adds the names, the labels and the reward rates.
+    fn labelled(self, network: &Network, needs: &Needs, budget: &Budget) -> Result<Mrm> {
+        let Self { rates, transitions, impulses, initial, valuations } = self;
+        refuse_overflow(&rates, network, &valuations)?;
+        let mut rewards = Vec::new();
+        for rules in &network.rewards {
+            let mut reward = Reward { name: rules.name.clone(), ..Reward::default() };
+            if needs.uses_reward(&rules.name) {
+                reward.rates = reward_rates(network, rules, &valuations)?;
+            }
+            rewards.push(reward);
+        }
+        for (index, impulses) in earning(network, needs).into_iter().zip(impulses) {
+            rewards[index].impulses = impulses;
+        }
+        let whole = orbits::whole(network, &valuations, budget)?;
+        let (valuations, scope) = (Some(valuations), network.scope.clone());
+        let labelling = Labelling { valuations, scope, ..Labelling::default() };
+        let actions = network.actions.clone();
+        Ok(Mrm { rates, transitions, actions, rewards, initial, labelling, unfolding: None, whole })
+    }
 }
 
 /// Refuses finite rates whose sum is not.

@@ -57,7 +57,7 @@ pub fn moves(network: &Network, step: &Step, state: &[i32]) -> Result<Vec<Move>>
     if !at.enabled(step)? {
         return Ok(Vec::new());
     }
-    at.teams(step)?.iter().map(|team| at.join(team)).collect()
+    at.joint_moves(step)?.iter().map(|joint_move| at.join(joint_move)).collect()
 }
 
 /// The moves of all activities that may fire in `state`, immediate ones first.
@@ -80,17 +80,9 @@ pub fn firings(network: &Network, state: &[i32], progress: Progress) -> Result<V
 pub(super) fn levels(network: &Network) -> Vec<(Timing, Vec<usize>)> {
     let timing = |activity: usize| network.activities[activity].timing;
     let mut order: Vec<usize> = (0..network.activities.len()).collect();
-    order.sort_by_key(|&activity| std::cmp::Reverse(urgency(timing(activity))));
+    order.sort_by_key(|&activity| std::cmp::Reverse(timing(activity).priority()));
     let groups = order.chunk_by(|&a, &b| timing(a) == timing(b));
     groups.map(|group| (timing(group[0]), group.to_vec())).collect()
-}
-
-/// An activity pre-empts those of lower urgency.
-pub(super) fn urgency(timing: Timing) -> Option<u32> {
-    match timing {
-        Timing::Timed => None,
-        Timing::Immediate { priority } => Some(priority),
-    }
 }
 
 /// A state of a network.
@@ -101,7 +93,7 @@ pub(super) struct At<'a> {
 }
 
 /// The commands that move together.
-pub(super) type Team<'a> = Vec<&'a Command>;
+pub(super) type JointMove<'a> = Vec<&'a Command>;
 
 impl At<'_> {
     /// The value of a reward, which must be finite.
@@ -119,7 +111,10 @@ impl At<'_> {
     }
 
     pub fn eval(self, expr: &Expr, span: Span) -> Result<Value> {
-        expr.eval(self.state).map_err(|fault| self.error(span, fault))
+        expr.eval(self.state).map_err(|fault| {
+            let state = describe(&self.network.variables, self.state);
+            fault.located(span, &state).within(&self.network.source)
+        })
     }
 
     pub fn enabled(self, step: &Step) -> Result<bool> {
@@ -136,11 +131,11 @@ impl At<'_> {
         }
     }
 
-    /// The teams of a step that is enabled.
-    pub fn teams<'s>(self, step: &'s Step) -> Result<Vec<Team<'s>>> {
-        let mut teams = match step {
+    /// The joint moves of a step that is enabled.
+    pub fn joint_moves<'s>(self, step: &'s Step) -> Result<Vec<JointMove<'s>>> {
+        let mut joint_moves = match step {
             Step::Command(command) => return Ok(vec![vec![command]]),
-            Step::When(_, inner) => return self.teams(inner),
+            Step::When(_, inner) => return self.joint_moves(inner),
             Step::Choice(_) => Vec::new(),
             Step::Sync(_) | Step::MaxSync(_) => vec![Vec::new()],
         };
@@ -148,18 +143,18 @@ impl At<'_> {
             if !self.enabled(operand)? {
                 continue;
             }
-            let more = self.teams(operand)?;
+            let more = self.joint_moves(operand)?;
             if matches!(step, Step::Choice(_)) {
-                teams.extend(more);
-            } else if teams.len() * more.len() <= MAX_MOVES {
+                joint_moves.extend(more);
+            } else if joint_moves.len() * more.len() <= MAX_MOVES {
                 let pairs =
-                    teams.iter().flat_map(|a| more.iter().map(move |b| [&a[..], b].concat()));
-                teams = pairs.collect();
+                    joint_moves.iter().flat_map(|a| more.iter().map(move |b| [&a[..], b].concat()));
+                joint_moves = pairs.collect();
             } else {
                 return Err(self.too_many_moves(step));
             }
         }
-        if teams.len() > MAX_MOVES { Err(self.too_many_moves(step)) } else { Ok(teams) }
+        if joint_moves.len() > MAX_MOVES { Err(self.too_many_moves(step)) } else { Ok(joint_moves) }
     }
 
     fn too_many_moves(self, step: &Step) -> Error {
@@ -169,9 +164,9 @@ impl At<'_> {
     }
 
     /// The move that the commands make together.
-    pub fn join(self, team: &[&Command]) -> Result<Move> {
+    pub fn join(self, joint_move: &[&Command]) -> Result<Move> {
         let mut joint = Move { weight: 1.0, updates: Vec::new() };
-        for command in team {
+        for command in joint_move {
             let weight = self.eval(&command.weight, command.span)?.real();
             joint.weight *= weight;
             if !(joint.weight > 0.0 && joint.weight.is_finite()) {

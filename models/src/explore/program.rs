@@ -1,18 +1,17 @@
 //! Activities compiled for one packing: guards as conditions on blocks of states, updates as
 //! masked additions on the packed words.
 
-use super::hull;
+use super::guard_prefilter;
+use super::matrix::Listing;
 use super::packing::Packing;
 use crate::chain::{Field, Transition};
 use crate::network::compiled::{Block, Compiler, Condition, Number};
-use crate::network::{
-    self, ActionId, Assignment, BinaryOp, Expr, Network, RewardRules, Step, Timing,
-};
+use crate::network::{self, ActionId, Assignment, BinaryOp, Expr, Network, Step, Timing};
 
-/// Up to this many alternatives are tested one by one.
-const FEW: usize = 128;
+/// Up to this many alternatives are tested one by one: a prefilter pays only for long runs.
+const MAX_UNFILTERED: usize = 128;
 
-/// Either the timed or the immediate activities of a network.
+/// Some levels of the activities of a network.
 pub struct Program {
     /// Groups of activities, each of which pre-empts the later ones.
     pub levels: Vec<Vec<Run<Activity>>>,
@@ -25,13 +24,13 @@ pub struct Program {
 
 /// Consecutive alternatives, and perhaps a condition that all of them need.
 pub struct Run<T> {
-    pub hull: Option<Condition>,
+    pub prefilter: Option<Condition>,
     pub members: Vec<T>,
 }
 
 pub struct Activity {
     pub step: usize,
-    /// Silent if the activity is immediate.
+    /// Under [`Listing::Moves`] the activity's index. Otherwise its action, or silent if it is immediate.
     pub action: ActionId,
     /// The impulse rules, each with its reward structure.
     pub impulses: Vec<(usize, Number)>,
@@ -80,8 +79,9 @@ impl Program {
     pub fn new(
         network: &Network,
         levels: &[(Timing, Vec<usize>)],
-        rewards: &[&RewardRules],
+        rewards: &[usize],
         packing: &Packing,
+        listing: Listing,
     ) -> Self {
         let compiler = Compiler::new(&packing.layout);
         let mut builder = Builder {
@@ -93,15 +93,15 @@ impl Program {
             in_section: false,
         };
         let mut impulses = vec![Vec::new(); network.activities.len()];
-        for (structure, rules) in rewards.iter().enumerate() {
-            for rule in &rules.impulses {
+        for (structure, &index) in rewards.iter().enumerate() {
+            for rule in &network.rewards[index].impulses {
                 rule.activities.iter().for_each(|&id| impulses[id].push((structure, &rule.value)));
             }
         }
         let mut level = |(_, ids): &(Timing, Vec<usize>)| {
             let steps: Vec<&Step> = ids.iter().map(|&id| &network.activities[id].step).collect();
             builder.runs(&steps, |builder, index| {
-                builder.activity(&network.activities[ids[index]], &impulses[ids[index]])
+                builder.activity(ids[index], &impulses[ids[index]], listing)
             })
         };
         let levels = levels.iter().map(&mut level).collect();
@@ -127,11 +127,11 @@ impl Builder<'_> {
     /// Compiles the alternatives `steps` by `build`, which gets their index. Many are cut into as
     /// many runs as a run has members.
     fn runs<T>(&mut self, steps: &[&Step], build: impl Fn(&mut Self, usize) -> T) -> Vec<Run<T>> {
-        let many = steps.len() > FEW && !self.in_section;
+        let many = steps.len() > MAX_UNFILTERED && !self.in_section;
         let length = if many { steps.len().isqrt() } else { steps.len().max(1) };
         let mut run = |(first, steps): (usize, &[&Step])| {
-            let condition = many.then(|| hull::condition(steps)).flatten();
-            let (hull, section) =
+            let condition = many.then(|| guard_prefilter::condition(steps)).flatten();
+            let (prefilter, section) =
                 condition.map(|condition| self.compiler.enter(&condition)).unzip();
             self.in_section |= section.is_some();
             let members = (first..first + steps.len()).map(|index| build(self, index)).collect();
@@ -139,7 +139,7 @@ impl Builder<'_> {
                 self.compiler.leave(section);
                 self.in_section = false;
             }
-            Run { hull, members }
+            Run { prefilter, members }
         };
         (0..).step_by(length).zip(steps.chunks(length)).map(&mut run).collect()
     }
@@ -152,22 +152,26 @@ impl Builder<'_> {
     fn choice(&mut self, steps: &[Step]) -> Node {
         let mut operands = Vec::new();
         for run in self.runs(&Vec::from_iter(steps), |this, index| this.step(&steps[index])) {
-            match run.hull {
+            match run.prefilter {
                 None => operands.extend(run.members),
-                Some(hull) => {
+                Some(prefilter) => {
                     let members = self.add(Node::Choice(run.members));
-                    operands.push(self.add(Node::When(hull, members)));
+                    operands.push(self.add(Node::When(prefilter, members)));
                 }
             }
         }
         Node::Choice(operands)
     }
 
-    fn activity(&mut self, activity: &network::Activity, impulses: &[(usize, &Expr)]) -> Activity {
+    fn activity(&mut self, id: usize, impulses: &[(usize, &Expr)], listing: Listing) -> Activity {
+        let activity = &self.network.activities[id];
         let visible = activity.action.filter(|_| activity.timing == Timing::Timed);
         Activity {
             step: self.step(&activity.step),
-            action: visible.unwrap_or(Transition::SILENT),
+            action: match listing {
+                Listing::Moves => id as ActionId,
+                _ => visible.unwrap_or(Transition::SILENT),
+            },
             impulses: impulses
                 .iter()
                 .map(|&(id, value)| (id, self.compiler.number(value)))

@@ -1,4 +1,4 @@
-//! Breadth-first search in waves.
+//! Breadth-first search (BFS) in waves.
 //!
 //! Three waves are under way at once: one is expanded, the targets of the one before are numbered,
 //! and the rows of the one before that are finished. Only the numbering is sequential. It goes in
@@ -7,8 +7,8 @@
 use rayon::prelude::*;
 
 use super::chunk::{Chunk, Programs};
-use super::closure::{Stop, Terms, Trail};
-use super::matrix::Matrix;
+use super::closure::{self, Stop, Terms, Trail};
+use super::matrix::{Listing, Matrix};
 use super::moves::{At, Progress, firings};
 use super::packing::{Packing, is_open};
 use super::table::StateTable;
@@ -16,7 +16,7 @@ use super::witness::{self, Path};
 use crate::budget::Budget;
 use crate::chain::StateId;
 use crate::error::{Cause, Error, Result};
-use crate::network::{Network, RewardRules, describe};
+use crate::network::{Network, Timing, describe};
 
 const TASK: &str = "exploring";
 /// The states in a chunk, and the chunks in a wave.
@@ -27,7 +27,7 @@ const FIRST_SUSPICION: usize = 1 << 12;
 /// The bytes that a vanishing state takes while it is eliminated, besides its packed words.
 const VANISHING_BYTES: usize = 200;
 
-/// The reachable tangible states of a network and their transitions.
+/// The reachable states of a network and their transitions. Only [`Listing::Moves`] has vanishing ones.
 pub struct Found {
     pub packing: Packing,
     pub packed: Vec<u64>,
@@ -36,11 +36,26 @@ pub struct Found {
     pub entry: Matrix,
 }
 
+/// Why a search has not come to its end.
+pub enum Halt {
+    /// See [`Stop::Choice`].
+    Choice,
+    Error(Error),
+}
+
+impl From<Error> for Halt {
+    fn from(error: Error) -> Self {
+        Halt::Error(error)
+    }
+}
+
 pub struct Search<'a> {
     network: &'a Network,
     /// The structures whose impulses are wanted.
-    rewards: &'a [&'a RewardRules],
-    listing: bool,
+    rewards: &'a [usize],
+    listing: Listing,
+    /// Whether an evaluator takes part. It numbers values as it meets them, so threads must not race.
+    interpreted: bool,
     starts: &'a [Vec<i32>],
     terms: Terms<'a>,
     packing: Packing,
@@ -53,6 +68,8 @@ pub struct Search<'a> {
     initial: usize,
     /// How many of the first states are expanded.
     expanded: usize,
+    /// How many of the first rows have been counted, and how many of those are tangible.
+    counted: (usize, usize),
     /// The chunks whose targets have no numbers yet.
     unnumbered: Vec<Chunk>,
     /// The chunks before those, whose rows are not in the matrix yet.
@@ -61,12 +78,11 @@ pub struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    /// With `listing`, the transitions are kept one by one.
     pub fn new(
         network: &'a Network,
         starts: &'a [Vec<i32>],
-        rewards: &'a [&'a RewardRules],
-        listing: bool,
+        rewards: &'a [usize],
+        listing: Listing,
         budget: &'a Budget,
     ) -> Self {
         let packing = Packing::new(&network.variables, starts);
@@ -74,31 +90,37 @@ impl<'a> Search<'a> {
             network,
             rewards,
             listing,
+            interpreted: network.activities.iter().any(|activity| activity.step.is_interpreted()),
             starts,
-            terms: Terms { apart: listing, crowd: 8 * FIRST_SUSPICION, budget },
-            programs: Programs::new(network, rewards, &packing),
+            terms: Terms {
+                apart: listing != Listing::Nothing,
+                choices: network.choices,
+                symmetry: Some(&network.symmetry),
+                crowd: 8 * FIRST_SUSPICION,
+                budget,
+            },
+            programs: Programs::new(network, rewards, &packing, listing),
             table: StateTable::new(packing.layout.words),
             packing,
             seen: Vec::new(),
             matrix: Matrix::new(rewards.len(), listing),
             initial: 0,
             expanded: 0,
+            counted: (0, 0),
             unnumbered: Vec::new(),
             unfinished: Vec::new(),
             spare: Vec::new(),
         }
     }
 
-    pub fn run(mut self) -> Result<Found> {
+    pub fn run(mut self) -> Result<Found, Halt> {
         let entry = self.enter()?;
         let (budget, mut suspicion, mut reported) = (self.terms.budget, FIRST_SUSPICION, 0);
         while self.expanded < self.table.len() || !self.unnumbered.is_empty() {
             self.wave()?;
             // The table is about to double at worst.
             let bytes = self.matrix.bytes() + 2 * self.table.bytes();
-            let admitted = budget
-                .admit_states(self.table.len() as u64)
-                .and(budget.reserve(TASK, bytes as f64));
+            let admitted = self.admit_states().and(budget.reserve(TASK, bytes as f64));
             if self.table.len() >= suspicion || admitted.is_err() {
                 suspicion = 2 * self.table.len();
                 self.refuse_unbounded(Some(self.table.len() - 1), &[])?;
@@ -110,6 +132,7 @@ impl<'a> Search<'a> {
             }
         }
         self.flush()?;
+        self.admit_states()?;
         Ok(Found {
             packing: self.packing,
             packed: self.table.into_packed(),
@@ -118,10 +141,28 @@ impl<'a> Search<'a> {
         })
     }
 
-    /// Numbers the first tangible states.
-    fn enter(&mut self) -> Result<Matrix> {
+    /// The user's limit is one on tangible states.
+    fn admit_states(&mut self) -> Result<()> {
+        if self.listing != Listing::Moves {
+            return self.terms.budget.admit_states(self.table.len() as u64);
+        }
+        let is_tangible = |&row: &usize| {
+            let first = self.matrix.first(row);
+            first.is_none_or(|it| {
+                self.network.activities[it.action as usize].timing == Timing::Timed
+            })
+        };
+        let (rows, tangible) = self.counted;
+        let tangible = tangible + (rows..self.matrix.rows()).filter(is_tangible).count();
+        self.counted = (self.matrix.rows(), tangible);
+        Budget::default().admit_states(self.table.len() as u64)?;
+        self.terms.budget.admit_states(tangible as u64)
+    }
+
+    /// Numbers the first states.
+    fn enter(&mut self) -> Result<Matrix, Halt> {
         loop {
-            let mut chunk = Chunk::new(&self.programs, self.listing);
+            let mut chunk = Chunk::new(&self.programs);
             match chunk.enter(self.packing.pack(self.starts), self.terms) {
                 Err(stop) => self.overcome(stop, None)?,
                 Ok(()) => {
@@ -146,8 +187,7 @@ impl<'a> Search<'a> {
         let frontier = self.table.len() - self.expanded + under_way(&self.unnumbered);
         let runs = self.table.packed()[self.expanded * words..].chunks(CHUNK * words);
         let mut chunk = |run| {
-            let mut chunk =
-                self.spare.pop().unwrap_or_else(|| Chunk::new(&self.programs, self.listing));
+            let mut chunk = self.spare.pop().unwrap_or_else(|| Chunk::new(&self.programs));
             chunk.load(run);
             chunk
         };
@@ -155,13 +195,16 @@ impl<'a> Search<'a> {
     }
 
     /// Moves each wave one stage on.
-    fn wave(&mut self) -> Result<()> {
+    fn wave(&mut self) -> Result<(), Halt> {
         let mut chunks = self.deal();
         // Waking other threads costs more than a narrow wave.
         let narrow = self.unnumbered.is_empty() && chunks.len() <= 1;
+        if self.interpreted {
+            number(&mut self.unnumbered, &mut self.table);
+        }
         let expand = |chunk: &mut Chunk| chunk.expand(self.terms);
         let mut finish = || finish(&mut self.unfinished, &mut self.matrix);
-        let (finished, results): (_, Vec<_>) = if narrow {
+        let (finished, results): (_, Vec<_>) = if narrow || self.interpreted {
             (finish(), chunks.iter_mut().map(expand).collect())
         } else {
             let expand = || chunks.par_iter_mut().with_max_len(1).map(expand).collect();
@@ -198,24 +241,24 @@ impl<'a> Search<'a> {
 
     /// Makes way for another attempt at the chunk that starts with state `first`, or says what is
     /// wrong with the network.
-    fn overcome(&mut self, stop: Stop, first: Option<usize>) -> Result<()> {
+    fn overcome(&mut self, stop: Stop, first: Option<usize>) -> Result<(), Halt> {
         self.flush()?;
         let source = |trail: &Trail| first.map(|first| first + trail.row);
         match stop {
-            Stop::Doubt(state) => self.widen_after(&state),
+            Stop::Fallback(state) => Ok(self.widen_after(&state)?),
             Stop::Trap(trail) => {
-                Err(witness::trap(self.network, &self.path(source(&trail), &trail.states)))
+                Err(witness::trap(self.network, &self.path(source(&trail), &trail.states)).into())
             }
             Stop::Crowd(trail) => {
                 self.refuse_unbounded(source(&trail), &trail.states)?;
                 self.terms.crowd *= 4;
+                let Terms { crowd, budget, .. } = self.terms;
                 let each = VANISHING_BYTES + size_of::<u64>() * self.packing.layout.words;
-                self.terms.budget.admit_states((self.terms.crowd / (4 * CHUNK)) as u64)?;
-                self.terms
-                    .budget
-                    .reserve("eliminating vanishing states", (self.terms.crowd * each) as f64)
+                budget.admit_states((crowd / (4 * CHUNK)) as u64)?;
+                Ok(budget.reserve(closure::TASK, (crowd * each) as f64)?)
             }
-            Stop::Budget(error) => Err(error),
+            Stop::Choice => Err(Halt::Choice),
+            Stop::Budget(error) => Err(error.into()),
         }
     }
 
@@ -223,7 +266,7 @@ impl<'a> Search<'a> {
     fn widen_after(&mut self, state: &[i32]) -> Result<()> {
         let network = self.network;
         let found = firings(network, state, Progress::Maximal)?;
-        for rule in self.rewards.iter().flat_map(|rules| &rules.impulses) {
+        for rule in self.rewards.iter().flat_map(|&index| &network.rewards[index].impulses) {
             if found.iter().any(|firing| rule.activities.contains(&firing.activity)) {
                 At { network, state }.reward(&rule.value, rule.span)?;
             }
@@ -241,7 +284,7 @@ impl<'a> Search<'a> {
             self.packing.widened(&network.variables, self.table.packed(), &further);
         self.table = StateTable::new(packing.layout.words);
         self.table.insert(&packed, &mut Vec::new());
-        self.programs = Programs::new(network, self.rewards, &packing);
+        self.programs = Programs::new(network, self.rewards, &packing, self.listing);
         self.packing = packing;
         self.spare.clear();
         self.terms.budget.check()

@@ -10,16 +10,16 @@ use std::collections::VecDeque;
 use indexmap::IndexMap;
 
 use super::enclosure::Enclosure;
-use super::moves::{At, Progress, firings, place, urgency};
+use super::moves::{At, Progress, firings, place};
 use crate::error::Error;
 use crate::network::{BinaryOp, Command, Domain, Expr, Network, Node, Step, Timing, describe};
 
 /// How many of the last states of a path are looked at.
 const WINDOW: usize = 400;
 /// The sequences that are replayed, at most.
-const ATTEMPTS: usize = 200;
+const MAX_ATTEMPTS: usize = 200;
 /// The vanishing states that are searched to connect two tangible ones, at most.
-const DETOUR: usize = 5000;
+const MAX_DETOUR: usize = 5000;
 /// The moves that a message lists.
 const SHOWN: usize = 30;
 
@@ -79,7 +79,7 @@ impl Path {
 fn connect(network: &Network, from: &[i32], to: &[i32]) -> Option<Vec<(Vec<i32>, usize)>> {
     let mut origins = IndexMap::from([(from.to_vec(), None)]);
     let mut waiting = VecDeque::from([0]);
-    while let Some(source) = waiting.pop_front().filter(|&source| source < DETOUR) {
+    while let Some(source) = waiting.pop_front().filter(|&source| source < MAX_DETOUR) {
         let found = firings(network, origins.get_index(source)?.0, Progress::Maximal).ok()?;
         let passable =
             |activity: usize| source == 0 || network.activities[activity].timing != Timing::Timed;
@@ -127,9 +127,9 @@ pub fn unbounded(network: &Network, path: &Path) -> Option<Error> {
         Some((growth(network, &path.states[part.start], &path.states[part.end])?, part))
     });
     // An early part makes a short witness, but only a late one may be past all thresholds.
-    let mut growing: Vec<_> = growing.take(WINDOW * ATTEMPTS).collect();
+    let mut growing: Vec<_> = growing.take(WINDOW * MAX_ATTEMPTS).collect();
     growing.sort_by_key(|(_, part)| part.start.min(last - part.end) + part.len());
-    let (slopes, part) = growing.into_iter().take(ATTEMPTS).find(|(slopes, part)| {
+    let (slopes, part) = growing.into_iter().take(MAX_ATTEMPTS).find(|(slopes, part)| {
         part.clone().all(|at| {
             repeats(network, path.activities[at], &path.states[at], &path.states[at + 1], slopes)
         })
@@ -169,25 +169,29 @@ fn repeats(network: &Network, activity: usize, from: &[i32], to: &[i32], slopes:
     };
     let (sources, targets) = (ray(from), ray(to));
     let (activity, at) = (&network.activities[activity], At { network, state: from });
-    let mut rivals =
-        network.activities.iter().filter(|other| urgency(other.timing) > urgency(activity.timing));
-    let arrives = |team: &Vec<&Command>| {
+    let mut rivals = network
+        .activities
+        .iter()
+        .filter(|other| other.timing.priority() > activity.timing.priority());
+    let arrives = |joint_move: &Vec<&Command>| {
         let mut reached = sources.clone();
-        for update in team.iter().flat_map(|command| &command.updates) {
+        for update in joint_move.iter().flat_map(|command| &command.updates) {
             reached[update.variable as usize] = Enclosure::of(&update.value, &sources);
         }
-        reached == targets && at.join(team).is_ok() && takes_part(&activity.step, team, &sources)
+        reached == targets
+            && at.join(joint_move).is_ok()
+            && takes_part(&activity.step, joint_move, &sources)
     };
     rivals.all(|rival| enabled(&rival.step, &sources) == Some(false))
-        && at.teams(&activity.step).is_ok_and(|teams| teams.iter().any(arrives))
+        && at.joint_moves(&activity.step).is_ok_and(|joint_moves| joint_moves.iter().any(arrives))
 }
 
-/// Whether the members of `team` in `step` form one of its moves in all of `states`.
-fn takes_part(step: &Step, team: &[&Command], states: &[Enclosure]) -> bool {
-    let moves = |operand| takes_part(operand, team, states);
+/// Whether the members of `joint_move` in `step` form one of its moves in all of `states`.
+fn takes_part(step: &Step, joint_move: &[&Command], states: &[Enclosure]) -> bool {
+    let moves = |operand| takes_part(operand, joint_move, states);
     match step {
         Step::Command(command) => {
-            team.iter().any(|member| std::ptr::eq(*member, command))
+            joint_move.iter().any(|member| std::ptr::eq(*member, command))
                 && enabled(step, states) == Some(true)
         }
         Step::When(condition, inner) => {

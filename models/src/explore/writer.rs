@@ -1,11 +1,12 @@
-//! Where the teams of a block lead, and with what weights.
+//! Where the joint moves of a block lead, and with what weights.
 
+use super::generator::Moves;
+use super::joint::JointMoves;
 use super::program::{Activity, Command, Program, Weight};
-use super::rows::{Earning, Edge, Moves};
-use super::teams::Teams;
+use crate::graph::{Earning, Edge};
 use crate::network::compiled::{Block, LANES, lanes};
 
-/// Writes the moves of teams into the rows of their lanes.
+/// Writes the moves of joint moves into the rows of their lanes.
 pub struct Writer {
     /// For each lane, the index of its next edge.
     next: [usize; LANES],
@@ -16,7 +17,7 @@ pub struct Writer {
     columns: Vec<[u64; LANES]>,
 }
 
-/// What a team does to one word: it becomes `(word & kept) + added`, except for the `written` bits.
+/// What a joint move does to one word: it becomes `(word & kept) + added`, except for the `written` bits.
 #[derive(Clone, Copy)]
 struct Change {
     kept: u64,
@@ -39,17 +40,17 @@ impl Writer {
     }
 
     /// Adds a row of the right length for each lane.
-    pub fn make_room(&mut self, teams: &Teams, moves: &mut Moves) {
+    pub fn make_room(&mut self, joint_moves: &JointMoves, moves: &mut Moves) {
         // Counters for all lanes at once: plane k holds bit k of each.
         let (mut planes, mut height) = ([0; 32], 0);
-        for (count, mut carry) in (1u32..).zip(teams.masks()) {
+        for (count, mut carry) in (1u32..).zip(joint_moves.masks()) {
             height = count.ilog2() as usize + 1;
             for plane in &mut planes[..height] {
                 (*plane, carry) = (*plane ^ carry, *plane & carry);
             }
         }
         let mut end = moves.rows.edges.len();
-        moves.rows.starts.extend((0..teams.block.all().count_ones() as usize).map(|lane| {
+        moves.rows.starts.extend((0..joint_moves.block.all().count_ones() as usize).map(|lane| {
             self.next[lane] = end;
             end += planes[..height].iter().rfold(0, |sum, plane| 2 * sum + (plane >> lane & 1))
                 as usize;
@@ -59,22 +60,23 @@ impl Writer {
         moves.targets.resize(end * self.columns.len(), 0);
     }
 
-    /// Writes the move of `team` in each of its lanes.
+    /// Writes the move of `joint_move` in each of its lanes.
     pub fn write(
         &mut self,
         program: &Program,
-        teams: &mut Teams,
-        team: usize,
+        joint_moves: &mut JointMoves,
+        joint_move: usize,
         activity: &Activity,
         earned: Option<&[Earning; LANES]>,
         moves: &mut Moves,
     ) {
-        let mask = teams.members(team, &mut self.commands);
-        teams.doubts |=
-            self.weigh(program, teams, mask) | self.update(program, &mut teams.block, mask);
+        let mask = joint_moves.members(joint_move, &mut self.commands);
+        joint_moves.fallback_lanes |= self.weigh(program, joint_moves, mask)
+            | self.update(program, &mut joint_moves.block, mask);
         let (words, targets) = (self.columns.len(), &mut moves.targets[..]);
         for (word, (column, change)) in self.columns.iter().zip(&self.changes).enumerate() {
-            let (sources, &Change { kept, added, written }) = (teams.block.column(word), change);
+            let (sources, &Change { kept, added, written }) =
+                (joint_moves.block.column(word), change);
             for lane in lanes(mask) {
                 let patched = (sources[lane] & kept).wrapping_add(added);
                 targets[self.next[lane] * words + word] =
@@ -90,48 +92,49 @@ impl Writer {
         }
     }
 
-    /// Multiplies the weights of the commands, and returns the lanes where they are in doubt.
-    fn weigh(&mut self, program: &Program, teams: &Teams, mask: u64) -> u64 {
+    /// Multiplies the weights of the commands, and returns the lanes that only the plain semantics can judge.
+    fn weigh(&mut self, program: &Program, joint_moves: &JointMoves, mask: u64) -> u64 {
         let unfit = |weight: f64| !(weight > 0.0 && weight < f64::INFINITY);
-        let (mut common, mut doubts, mut rest) = (1.0, 0, &self.commands[..]);
+        let (mut common, mut fallback_lanes, mut rest) = (1.0, 0, &self.commands[..]);
         while let Some((&id, later)) = rest.split_first()
             && let Weight::Constant(weight) = program.commands[id].weight
         {
             (common, rest) = (common * weight, later);
-            doubts |= if unfit(common) { mask } else { 0 };
+            fallback_lanes |= if unfit(common) { mask } else { 0 };
         }
         self.weights.fill(common);
         for &id in rest {
             for lane in lanes(mask) {
                 self.weights[lane] *= match program.commands[id].weight {
                     Weight::Constant(weight) => weight,
-                    Weight::Varying(_) => teams.weights(id)[lane],
+                    Weight::Varying(_) => joint_moves.weights(id)[lane],
                 };
-                doubts |= u64::from(unfit(self.weights[lane])) << lane;
+                fallback_lanes |= u64::from(unfit(self.weights[lane])) << lane;
             }
         }
-        doubts
+        fallback_lanes
     }
 
-    /// Works out the team's changes, and returns the lanes where they are in doubt.
+    /// Works out the joint move's changes, and returns the lanes that only the plain semantics can judge.
     fn update(&mut self, program: &Program, block: &mut Block, mask: u64) -> u64 {
         let contested = !self.join_patches(program);
         if contested {
             self.changes.fill(UNCHANGED);
         }
         self.changes.iter_mut().for_each(|change| change.written = 0);
-        let mut doubts = 0;
+        let mut fallback_lanes = 0;
         for index in 0..self.commands.len() {
             let command = &program.commands[self.commands[index]];
-            doubts |= mask & !block.test(&command.fits, mask) | self.compute(command, block, mask);
+            fallback_lanes |=
+                mask & !block.test(&command.fits, mask) | self.compute(command, block, mask);
             for patch in command.patches.iter().filter(|_| contested) {
                 let sources = block.column(patch.word);
                 let bits =
                     |lane: usize| (lane, (sources[lane] & patch.kept).wrapping_add(patch.added));
-                doubts |= self.assign(patch.word, patch.place, lanes(mask).map(bits));
+                fallback_lanes |= self.assign(patch.word, patch.place, lanes(mask).map(bits));
             }
         }
-        doubts
+        fallback_lanes
     }
 
     /// Makes one change a word of all patches, and tells whether no field is assigned twice.
@@ -152,10 +155,10 @@ impl Writer {
         twice == 0
     }
 
-    /// Assigns the values that are no patches, and returns the lanes where they are in doubt.
+    /// Assigns the values that are no patches, and returns the lanes that only the plain semantics can judge.
     #[inline]
     fn compute(&mut self, command: &Command, block: &mut Block, mask: u64) -> u64 {
-        let mut doubts = 0;
+        let mut fallback_lanes = 0;
         for update in &command.computed {
             let ((low, high), mut outside) = (update.bounds, 0);
             let values =
@@ -164,12 +167,13 @@ impl Writer {
                     outside |= u64::from(f64::from(whole) != value) << lane;
                     (lane, update.field.bits(whole))
                 });
-            doubts |= self.assign(update.field.word, update.field.place(), values) | outside;
+            fallback_lanes |=
+                self.assign(update.field.word, update.field.place(), values) | outside;
         }
-        doubts
+        fallback_lanes
     }
 
-    /// Sets the bits in `place`, and returns the lanes where the team has set them otherwise.
+    /// Sets the bits in `place`, and returns the lanes where the joint move has set them otherwise.
     #[inline]
     fn assign(
         &mut self,

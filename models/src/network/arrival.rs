@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use hashbrown::HashSet;
 
-use super::{Activity, BinaryOp, Expr, ImpulseRule, Network, Node, Step, Type, VarId};
+use super::{Activity, Expr, ImpulseRule, Network, Step, Type, VarId};
 use crate::budget::Budget;
 use crate::error::{Cause, Error, Result};
 use crate::syntax::Span;
@@ -173,7 +173,7 @@ fn merge_exclusive(parts: Vec<Part>) -> Vec<Part> {
     let mut merged = Vec::new();
     let mut groups: Vec<(VarId, HashSet<i64>, Vec<Part>)> = Vec::new();
     for part in parts {
-        let Some((variable, value)) = pinned(&part.step.enabled()) else {
+        let Some((variable, value)) = part.step.enabled().pinned().first().copied() else {
             merged.push(part);
             continue;
         };
@@ -197,16 +197,4 @@ fn merge_exclusive(parts: Vec<Part>) -> Vec<Part> {
         });
     }
     merged
-}
-
-/// A variable and the value that `condition` asks of it.
-fn pinned(condition: &Expr) -> Option<(VarId, i64)> {
-    match condition.node() {
-        Node::Binary(BinaryOp::And, both) => both.iter().find_map(pinned),
-        Node::Binary(BinaryOp::Equal, [left, right]) => match left.node() {
-            Node::Variable(id) => Some((*id, right.value()?.whole()?)),
-            _ => None,
-        },
-        _ => None,
-    }
 }

@@ -1,11 +1,13 @@
 //! Typed expressions over state variables. The constructors fold constants.
 
 use std::collections::BTreeSet;
+use std::fmt;
 use std::sync::Arc;
 
 use smallvec::SmallVec;
 
 use super::{BinaryOp, Fault, Function, Type, UnaryOp, Value, VarId};
+use crate::error::{Error, Result};
 
 /// An expression whose names are resolved. Clones share their nodes.
 #[derive(Clone, Debug, PartialEq)]
@@ -17,6 +19,7 @@ struct Typed {
     ty: Type,
     size: u32,
     depth: u32,
+    interpreted: bool,
 }
 
 /// The outermost operator of an [`Expr`].
@@ -34,13 +37,52 @@ pub enum Node {
     If([Expr; 3]),
     /// A built-in function and its arguments.
     Call(Function, Vec<Expr>),
+    /// What the evaluator of a language makes of the state, of which it reads these variables only.
+    Interpreted(Callback<Result<Value>>, Arc<[VarId]>),
+    /// A condition that has no value in any state. The evaluator of a language says why.
+    Failure(Callback<Error>),
+}
+
+/// A function of some values that a language supplies. It is equal only to its clones.
+pub struct Callback<T>(Arc<OfValues<T>>);
+
+type OfValues<T> = dyn Fn(&[i32]) -> T + Send + Sync;
+
+impl<T> Callback<T> {
+    /// Wraps `function`.
+    pub fn new(function: impl Fn(&[i32]) -> T + Send + Sync + 'static) -> Self {
+        Self(Arc::new(function))
+    }
+
+    /// The function's result for `values`.
+    pub fn call(&self, values: &[i32]) -> T {
+        self.0(values)
+    }
+}
+
+impl<T> Clone for Callback<T> {
+    fn clone(&self) -> Self {
+        Self(Arc::clone(&self.0))
+    }
+}
+
+impl<T> PartialEq for Callback<T> {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl<T> fmt::Debug for Callback<T> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str("Callback")
+    }
 }
 
 impl Node {
     /// The direct subexpressions.
     pub fn operands(&self) -> &[Expr] {
         match self {
-            Node::Constant(_) | Node::Variable(_) => &[],
+            Node::Constant(_) | Node::Variable(_) | Node::Interpreted(..) | Node::Failure(_) => &[],
             Node::Unary(_, operand) => std::slice::from_ref(operand),
             Node::Binary(_, operands) => operands,
             Node::If(operands) => operands,
@@ -73,6 +115,16 @@ impl Expr {
     /// A variable of type [`Type::Bool`] or [`Type::Int`].
     pub fn variable(id: VarId, ty: Type) -> Self {
         Self::typed(Node::Variable(id), ty)
+    }
+
+    /// The value of type `ty` that `function` finds in the state, of which it `reads` some variables.
+    pub fn interpreted(ty: Type, reads: Arc<[VarId]>, function: Callback<Result<Value>>) -> Self {
+        Self::typed(Node::Interpreted(function, reads), ty)
+    }
+
+    /// True where `fails` is false. Elsewhere it has no value, for the reason that `explain` gives.
+    pub fn unless(fails: Expr, explain: Callback<Error>) -> Self {
+        Self::binary(BinaryOp::Or, !fails, Self::typed(Node::Failure(explain), Type::Bool))
     }
 
     /// `op operand`.
@@ -156,6 +208,25 @@ impl Expr {
         self.0.depth
     }
 
+    /// Whether a part of it is [`Node::Interpreted`].
+    pub fn is_interpreted(&self) -> bool {
+        self.0.interpreted
+    }
+
+    /// The conjuncts of a condition that have the form `variable = whole number`.
+    pub fn pinned(&self) -> Vec<(VarId, i64)> {
+        match self.node() {
+            Node::Binary(BinaryOp::And, [a, b]) => [a.pinned(), b.pinned()].concat(),
+            Node::Binary(BinaryOp::Equal, [a, b]) if a.ty() == Type::Int => {
+                match (a.node(), b.value().and_then(Value::whole)) {
+                    (&Node::Variable(id), Some(value)) => vec![(id, value)],
+                    _ => Vec::new(),
+                }
+            }
+            _ => Vec::new(),
+        }
+    }
+
     /// The value, if the expression is a constant.
     pub fn value(&self) -> Option<Value> {
         match self.node() {
@@ -166,20 +237,23 @@ impl Expr {
 
     /// Adds the variables that the expression reads to `variables`.
     pub fn reads(&self, variables: &mut BTreeSet<VarId>) {
-        if let Node::Variable(id) = self.node() {
-            variables.insert(*id);
+        match self.node() {
+            Node::Variable(id) => _ = variables.insert(*id),
+            Node::Interpreted(_, reads) => variables.extend(reads.iter()),
+            _ => {}
         }
         for operand in self.node().operands() {
             operand.reads(variables);
         }
     }
 
-    /// The expression with some variables replaced, folded again.
+    /// The expression with some variables replaced, folded again. No part may be interpreted.
     #[must_use]
     pub fn substitute(&self, replace: &dyn Fn(VarId) -> Option<Expr>) -> Expr {
         let inner = |operand: &Expr| operand.substitute(replace);
         match self.node() {
-            Node::Constant(_) => self.clone(),
+            Node::Constant(_) | Node::Failure(_) => self.clone(),
+            Node::Interpreted(..) => unreachable!("an evaluator reads the state itself"),
             Node::Variable(id) => replace(*id).unwrap_or_else(|| self.clone()),
             Node::Unary(op, operand) => Self::unary(*op, inner(operand)),
             Node::Binary(op, [left, right]) => Self::binary(*op, inner(left), inner(right)),
@@ -214,14 +288,20 @@ impl Expr {
                 let values = arguments.iter().map(|argument| argument.eval(state));
                 function.apply(&values.collect::<Result<SmallVec<[Value; 4]>, _>>()?)
             }
+            Node::Interpreted(function, _) => {
+                function.call(state).map_err(|error| Fault::Reported(error.into()))
+            }
+            Node::Failure(explain) => Err(Fault::Reported(explain.call(state).into())),
         }
     }
 
     fn typed(node: Node, ty: Type) -> Self {
         let operands = node.operands().iter();
         let size = operands.clone().fold(1u32, |size, operand| size.saturating_add(operand.size()));
+        let interpreted =
+            matches!(node, Node::Interpreted(..)) || operands.clone().any(Expr::is_interpreted);
         let depth = operands.map(|operand| operand.depth() + 1).max().unwrap_or(0);
-        Self(Arc::new(Typed { node, ty, size, depth }))
+        Self(Arc::new(Typed { node, ty, size, depth, interpreted }))
     }
 
     /// A constant that faults stays unfolded: its branch may never be taken.

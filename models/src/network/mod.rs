@@ -1,26 +1,29 @@
-//! The form that every modelling language is lowered to: state variables and activities
+//! The form that every language with variables is lowered to: state variables and activities
 //! (Lampka & Siegle 2013, section 3.1).
 //!
 //! A state where an immediate activity can move is *vanishing*. There only the immediate activities
-//! of the highest enabled priority move, each with a probability proportional to its weight. All
-//! other states are *tangible*, and their timed activities race.
+//! of the highest enabled priority move, and [`Choices`] says how one is picked. All other states
+//! are *tangible*, and their timed activities race.
 
 pub mod arrival;
 pub mod compiled;
+pub mod compose;
 mod expr;
 #[cfg(test)]
 pub(crate) mod random;
 mod resolve;
 mod scope;
 mod step;
+mod symmetry;
 
 use std::sync::Arc;
 
 pub use crate::value::{BinaryOp, Fault, Function, Type, UnaryOp, Value};
-pub use expr::{Expr, Node};
+pub use expr::{Callback, Expr, Node};
 pub use resolve::Resolver;
 pub use scope::{Constants, Scope};
 pub use step::{Assignment, Command, Dependencies, Step};
+pub use symmetry::{Interchangeable, Orbits, Symmetry};
 
 use crate::syntax::{Source, Span};
 
@@ -46,6 +49,34 @@ pub struct Network {
     pub rewards: Vec<RewardRules>,
     /// What formulas may refer to.
     pub scope: Scope,
+    /// How a vanishing state picks its move.
+    pub choices: Choices,
+    /// What each action is. Empty if the timing of its activities says it all.
+    pub roles: Vec<Role>,
+    /// The renamings that the formulas at hand cannot notice. They need variables with bounds.
+    pub symmetry: Symmetry,
+}
+
+/// How a vanishing state picks its move.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Choices {
+    /// With probabilities that are proportional to the weights.
+    Weighted,
+    /// The model does not say, so a formula whose value depends on it must be refused.
+    Open,
+    /// The model does not say, but the user has given all moves the same chance.
+    Uniform,
+}
+
+/// What an action is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Role {
+    /// The name of a rate.
+    Delay,
+    /// A step that no formula may name.
+    Hidden,
+    /// An immediate step.
+    Visible,
 }
 
 /// A state variable. Its values are stored as `i32`.
@@ -70,6 +101,9 @@ pub enum Domain {
     Natural,
     /// Any whole number.
     Integer,
+    /// The numbers that a language gives to values of its own as it meets them. The callback shows
+    /// the one that it is given.
+    Interned(Callback<String>),
 }
 
 /// The initial states.
@@ -82,7 +116,7 @@ pub enum Start {
 }
 
 /// Whether an activity takes time.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Timing {
     /// After an exponential delay; weights are rates.
     Timed,
@@ -148,6 +182,9 @@ impl Network {
             actions: Vec::new(),
             rewards: Vec::new(),
             scope: Scope::default(),
+            choices: Choices::Weighted,
+            roles: Vec::new(),
+            symmetry: Symmetry::default(),
         }
     }
 
@@ -173,6 +210,30 @@ impl Network {
             self.actions.len() - 1
         }) as ActionId
     }
+
+    /// What each action is.
+    pub fn roles(&self) -> Vec<Role> {
+        if !self.roles.is_empty() {
+            return self.roles.clone();
+        }
+        let mut roles = vec![Role::Delay; self.actions.len()];
+        for activity in self.activities.iter().filter(|it| it.timing != Timing::Timed) {
+            if let Some(action) = activity.action {
+                roles[action as usize] = Role::Visible;
+            }
+        }
+        roles
+    }
+}
+
+impl Timing {
+    /// The priority of an immediate activity. An activity pre-empts those for which this is less.
+    pub fn priority(self) -> Option<u32> {
+        match self {
+            Timing::Timed => None,
+            Timing::Immediate { priority } => Some(priority),
+        }
+    }
 }
 
 impl Domain {
@@ -187,7 +248,7 @@ impl Domain {
             Domain::Bool => (0, 1),
             Domain::Range(low, high) => (*low, *high),
             Domain::Named(names) => (0, names.len() as i32 - 1),
-            Domain::Natural => (0, i32::MAX),
+            Domain::Natural | Domain::Interned(_) => (0, i32::MAX),
             Domain::Integer => (i32::MIN, i32::MAX),
         }
     }
@@ -200,6 +261,7 @@ pub fn describe(variables: &[Variable], state: &[i32]) -> String {
         Domain::Named(names) if (0..names.len() as i32).contains(&value) => {
             format!("{}={}", variable.name, names[value as usize])
         }
+        Domain::Interned(show) => format!("{}={}", variable.name, show.call(&[value])),
         _ => format!("{}={value}", variable.name),
     };
     format!("({})", variables.iter().zip(state).map(entry).collect::<Vec<_>>().join(","))

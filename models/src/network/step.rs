@@ -56,6 +56,47 @@ impl Step {
         }
     }
 
+    /// How deep steps lie inside each other; 0 for a command.
+    pub fn depth(&self) -> usize {
+        self.operands().iter().map(|operand| operand.depth() + 1).max().unwrap_or(0)
+    }
+
+    /// The number of steps that it consists of.
+    pub fn size(&self) -> usize {
+        1 + self.operands().iter().map(Step::size).sum::<usize>()
+    }
+
+    /// One move of each of `steps` at once. Those that are synchronisations themselves are spliced in.
+    pub fn sync(steps: impl IntoIterator<Item = Step>) -> Step {
+        let mut operands = Vec::new();
+        for step in steps {
+            match step {
+                Step::Sync(inner) if operands.is_empty() => operands = inner,
+                Step::Sync(inner) => operands.extend(inner),
+                _ => operands.push(step),
+            }
+        }
+        Step::Sync(operands)
+    }
+
+    /// The moves of all `steps`.
+    pub fn choice(mut steps: Vec<Step>) -> Step {
+        if steps.len() == 1 { steps.remove(0) } else { Step::Choice(steps) }
+    }
+
+    /// Whether the evaluator of a language decides on a part of it.
+    pub fn is_interpreted(&self) -> bool {
+        let own = match self {
+            Step::Command(Command { guard, weight, updates, .. }) => {
+                let values = updates.iter().map(|update| &update.value);
+                [guard, weight].into_iter().chain(values).any(Expr::is_interpreted)
+            }
+            Step::When(condition, _) => condition.is_interpreted(),
+            _ => false,
+        };
+        own || self.operands().iter().any(Step::is_interpreted)
+    }
+
     /// The condition under which the step has a move.
     pub fn enabled(&self) -> Expr {
         let operands = self.operands().iter().map(Step::enabled);

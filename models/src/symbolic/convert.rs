@@ -5,7 +5,7 @@
 
 use super::numbered::Numbered;
 use crate::budget::Budget;
-use crate::chain::{Mrm, Rates, StateId, Transition, Transitions};
+use crate::chain::{Mrm, Order, Rates, StateId};
 use crate::error::{Error, Result};
 use crate::explore::explore;
 
@@ -23,44 +23,33 @@ impl Numbered {
             .collect::<Option<_>>()
             .filter(|new: &Vec<_>| new.len() == self.states())
             .ok_or_else(|| Error::input("the sparse and the symbolic state space differ"))?;
-        let mut old = vec![0; new.len()];
-        new.iter().enumerate().for_each(|(state, &number)| old[number as usize] = state);
+        let order = Order { old: Order::listing(new.clone()).new, new };
 
-        let words = valuations.layout.words;
-        let packed = old.iter().flat_map(|state| &valuations.packed[state * words..][..words]);
-        valuations.packed = packed.copied().collect();
+        valuations.packed = order.of_states(&valuations.packed, valuations.layout.words);
         chain.labelling.valuations = Some(valuations);
         chain.initial = self.initial();
-        chain.rates = Rates::from_rows(old.len(), |state, row| {
-            row.extend(chain.rates.row(old[state]).map(|(target, rate)| (new[target], rate)));
+        chain.rates = Rates::from_rows(self.states(), |state, row| {
+            let old = chain.rates.row(order.old[state] as usize);
+            row.extend(old.map(|(target, rate)| (order.new[target], rate)));
         });
-        renumber_rewards(&mut chain, &old);
-        chain.transitions = chain.transitions.map(|all| renumbered(&all, &old, &new));
+        renumber_rewards(&mut chain, &order);
+        chain.transitions = chain.transitions.map(|all| order.renumbered(&all));
+        if let Some(automaton) = chain.unfolding.as_mut().and_then(|it| it.automaton.as_mut()) {
+            let vanishing = self.states() as StateId..automaton.imc.states() as StateId;
+            automaton.renumber(&Order::listing(order.old.into_iter().chain(vanishing).collect()));
+        }
         Ok(chain)
     }
 }
 
-/// `old` has the present number of each state, by its new one.
-fn renumber_rewards(chain: &mut Mrm, old: &[usize]) {
+fn renumber_rewards(chain: &mut Mrm, order: &Order) {
     // A structure that nothing asks for is empty.
-    let gather = |all: &[f64]| old.iter().filter_map(|&state| all.get(state).copied()).collect();
-    for reward in &mut chain.rewards {
-        reward.rates = gather(&reward.rates);
+    for reward in chain.rewards.iter_mut().filter(|reward| !reward.rates.is_empty()) {
+        reward.rates = order.of_states(&reward.rates, 1);
         let Some(impulses) = &mut reward.impulses else { continue };
-        impulses.flow = gather(&impulses.flow);
+        impulses.flow = order.of_states(&impulses.flow, 1);
         if let (Some(each), Some(transitions)) = (&mut impulses.each, &chain.transitions) {
-            *each =
-                old.iter().flat_map(|&state| &each[transitions.range(state)]).copied().collect();
+            *each = order.of_transitions(each, transitions);
         }
     }
-}
-
-fn renumbered(transitions: &Transitions, old: &[usize], new: &[StateId]) -> Transitions {
-    let (mut starts, mut list) = (vec![0], Vec::with_capacity(transitions.list.len()));
-    for &state in old {
-        let moved = |one: &Transition| Transition { target: new[one.target as usize], ..*one };
-        list.extend(transitions.of(state).iter().map(moved));
-        starts.push(list.len() as u32);
-    }
-    Transitions { starts, list }
 }

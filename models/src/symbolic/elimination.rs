@@ -10,7 +10,7 @@ use super::diagram::{Diagram, Forest, Op};
 use crate::error::{Cause, Error, Result};
 
 /// Each squaring doubles the length of the paths, so this many cover all that a double can tell.
-const MOST_SQUARINGS: u64 = 1100;
+const MAX_SQUARINGS: u64 = 1100;
 
 /// What happens in no time from each vanishing state on.
 pub struct Closure {
@@ -18,6 +18,28 @@ pub struct Closure {
     pub arrival: Diagram,
     /// For each reward structure, the expected impulses on the way.
     pub impulses: Vec<Diagram>,
+}
+
+/// Whether the immediate moves with these `weights` have a cycle. The states that can move on to
+/// another such state are kept until nothing changes.
+pub fn has_cycle(forest: &mut Forest, vanishing: &Diagram, weights: &Diagram) -> Result<bool> {
+    let mut moving = vanishing.clone();
+    while !moving.is_zero() {
+        let onward = forest.product(weights, &moving)?;
+        let onward = forest.rows_with(&onward, |_| true)?;
+        let kept = forest.apply(Op::Filter, &moving, &onward)?;
+        if kept == moving {
+            return Ok(true);
+        }
+        moving = kept;
+    }
+    Ok(false)
+}
+
+/// Whether some row of `matrix` adds up to more than 1.
+pub fn exceeds_one(forest: &mut Forest, matrix: &Diagram) -> Result<bool> {
+    let sums = forest.row_sums(matrix)?;
+    Ok(forest.leaves(&sums).iter().any(|&sum| sum > 1.0))
 }
 
 impl Closure {
@@ -30,7 +52,7 @@ impl Closure {
         gains: Vec<Diagram>,
     ) -> Result<Self> {
         let mut closure = Self { arrival: weights, impulses: gains };
-        for squarings in 0..MOST_SQUARINGS {
+        for squarings in 0..MAX_SQUARINGS {
             forest.budget().progress("eliminating vanishing states", squarings, None)?;
             if !closure.normalise(forest, vanishing)? {
                 break;

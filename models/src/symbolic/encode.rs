@@ -4,13 +4,16 @@
 //! values. A sum of many variables thus costs its few partial sums, not all markings of its terms.
 //! What would be an error in a state becomes a fault leaf.
 
+use std::cell::RefCell;
+
 use hashbrown::HashMap;
 
 use super::diagram::{Diagram, Forest, Leaf, Op};
 use super::order::Order;
 use crate::error::Result;
 use crate::network::{
-    Assignment, BinaryOp, Command, Expr, Fault, Function, Network, Node, Step, Type, Value,
+    Assignment, BinaryOp, Callback, Command, Expr, Fault, Function, Network, Node, Step, Type,
+    Value, VarId,
 };
 
 /// What a step does.
@@ -72,6 +75,8 @@ impl<'a> Encoder<'a> {
                 Some(index) => Ok(self.further[index].clone()),
                 None => self.forest.variable(self.order.place(*id)),
             },
+            Node::Failure(_) => Ok(self.forest.constant(Leaf::Fault)),
+            Node::Interpreted(function, reads) => self.tabulate(function, reads),
             Node::Unary(op, _) => self.binary([typed(0); 2], |a, _| op.apply(a)),
             Node::Binary(BinaryOp::And, _) => self.forest.apply(Op::Then, &parts[0], &parts[1]),
             Node::Binary(BinaryOp::Or, _) => self.forest.apply(Op::Else, &parts[0], &parts[1]),
@@ -98,6 +103,30 @@ impl<'a> Encoder<'a> {
                 })
             }
         }
+    }
+
+    /// `function` for each combination of values that the variables it `reads` have in the region.
+    fn tabulate(&mut self, function: &Callback<Result<Value>>, reads: &[VarId]) -> Result<Diagram> {
+        // A leaf is the index of a combination: of one for the earlier variables, and one more value.
+        let combinations = RefCell::new(indexmap::IndexSet::from([(0, 0)]));
+        let mut indices = Diagram::zero();
+        for &id in reads {
+            let values = self.forest.variable(self.order.place(id))?;
+            indices =
+                self.forest.pointwise(&self.region, [&indices, &values], |index, value| {
+                    let longer = (index.real() as usize + 1, value.real() as i32);
+                    Leaf::Number(combinations.borrow_mut().insert_full(longer).0 as f64)
+                })?;
+        }
+        let (combinations, variables) = (combinations.into_inner(), self.forest.variables());
+        self.forest.pointwise(&self.region, [&indices; 2], |index, _| {
+            let (mut state, mut index) = (vec![0; variables], index.real() as usize);
+            for &id in reads.iter().rev() {
+                let (earlier, value) = combinations[index];
+                (state[id as usize], index) = (value, earlier - 1);
+            }
+            function.call(&state).map_or(Leaf::Fault, |value| leaf(Ok(value)))
+        })
     }
 
     fn binary(

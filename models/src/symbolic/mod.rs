@@ -1,8 +1,9 @@
-//! From a network to its chain as decision diagrams (Lampka & Siegle 2013).
+//! From a network to its chain as zero-suppressed multi-terminal decision diagrams: ZDDs for
+//! sets, and MTBDDs with the same reduction for numbers (Lampka & Siegle 2013).
 //!
 //! `order` places the variables, and `encode` turns expressions and steps into diagrams over the
 //! variables that they depend on. `reach` composes those and saturates, in rounds, while `values` and
-//! the `scout` find the values that the variables take. `elimination` removes the vanishing states.
+//! the `explicit_search` find the values that the variables take. `elimination` removes the vanishing states.
 //! What remains is a [`Space`], which can be counted and searched at any size. If vectors over its
 //! states fit into memory, it can be [`Numbered`] and its matrix cut into [`Blocks`] for the solvers.
 
@@ -12,13 +13,13 @@ mod convert;
 mod diagram;
 mod elimination;
 mod encode;
+mod explicit_search;
 mod graph;
 mod leaving;
 mod numbered;
 mod order;
 mod reach;
 mod rewards;
-mod scout;
 mod space;
 #[cfg(test)]
 mod tests;

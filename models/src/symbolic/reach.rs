@@ -10,18 +10,18 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::diagram::{Diagram, Forest, Leaf, Op};
 use super::encode::{Encoder, Moves};
+use super::explicit_search::ExplicitSearch;
 use super::order::Order;
-use super::scout::Scout;
 use super::values;
 use crate::budget::Budget;
 use crate::chain::Needs;
 use crate::error::{Cause, Error, Result};
 use crate::explore::{Progress, explore, firings, initial_states};
-use crate::network::{Network, Start, Timing, VarId, describe};
+use crate::network::{Network, Start, VarId, describe};
 
 /// The work that may be spent on states that are not known to be reachable.
 pub const ALLOWANCE: u64 = 1 << 21;
-/// The rounds after which the scout joins in.
+/// The rounds after which the explicit search joins in.
 const QUICK_ROUNDS: u64 = 6;
 
 /// What the search has found.
@@ -65,7 +65,7 @@ struct Search<'a> {
     /// The allowance that did not suffice to compose the activities for all known values.
     failed_with: u64,
     states: Diagram,
-    scout: Scout,
+    explicit: ExplicitSearch,
 }
 
 /// Explores `network`. `allowance` is [`ALLOWANCE`] outside tests.
@@ -84,7 +84,8 @@ pub fn reach(
             region: Diagram::one(),
             moves: None,
             faults: Diagram::zero(),
-            failed_with: 0,
+            // An evaluator must not be run on combinations of values that no state has.
+            failed_with: if activity.step.is_interpreted() { u64::MAX } else { 0 },
         }
     };
     let mut search = Search {
@@ -95,7 +96,7 @@ pub fn reach(
         activities: network.activities.iter().map(encoded).collect(),
         failed_with: 0,
         states: start.clone(),
-        scout: Scout::default(),
+        explicit: ExplicitSearch::default(),
     };
     let classes = search.run()?;
     let activities = search.activities.into_iter().filter_map(|a| Some(a.moves?.matrix)).collect();
@@ -149,7 +150,7 @@ impl Search<'_> {
                 if round == QUICK_ROUNDS {
                     self.refuse_unbounded()?;
                 }
-                self.send_scout(&before, self.forest.work() - work)?;
+                self.search_explicitly(&before, self.forest.work() - work)?;
             }
         }
         unreachable!("the rounds do not end")
@@ -244,11 +245,9 @@ impl Search<'_> {
     fn refuse_unbounded(&self) -> Result<()> {
         let budget = self.forest.budget();
         let glance = Budget { max_states: Some(1 << 16), observer: None, ..budget.clone() };
-        match explore(
-            self.network,
-            &Needs { rewards: Some(Vec::new()), ..Needs::default() },
-            &glance,
-        ) {
+        let nothing =
+            Needs { rewards: Some(Vec::new()), names: Some(Vec::new()), ..Needs::default() };
+        match explore(self.network, &nothing, &glance) {
             Err(error) if error.cause() == Cause::Input => Err(error),
             _ => budget.check(),
         }
@@ -272,8 +271,8 @@ impl Search<'_> {
         Ok(())
     }
 
-    /// Gives the scout about as much time as the last round's `work` took.
-    fn send_scout(&mut self, before: &Diagram, work: u64) -> Result<()> {
+    /// Gives the explicit search about as much time as the last round's `work` took.
+    fn search_explicitly(&mut self, before: &Diagram, work: u64) -> Result<()> {
         let (network, order) = (self.network, self.order);
         let recent = self.forest.apply(Op::Minus, &self.states, before)?;
         let from = self.forest.first(if recent.is_zero() { &self.states } else { &recent });
@@ -284,7 +283,7 @@ impl Search<'_> {
         groups.extend(self.partial().map(|activity| ids(&activity.places)));
         let steps = work / (16 + 4 * (network.activities.len() + network.variables.len()) as u64);
         let from = order.state(&from.expect("some state is initial"));
-        let novel = self.scout.advance(network, from, &groups, steps, self.forest.budget())?;
+        let novel = self.explicit.advance(network, from, &groups, steps, self.forest.budget())?;
         let paths: Vec<Vec<i32>> = novel.iter().map(|state| order.path(state)).collect();
         self.widen(paths.iter().flat_map(|path| path.iter().copied().enumerate()))?;
         let novel = self.forest.set_of(&paths)?;
@@ -303,11 +302,7 @@ fn compose(
 ) -> Result<(Vec<Class>, Diagram)> {
     let mut by_priority = BTreeMap::from([(Reverse(None), Vec::new())]);
     for (index, activity) in network.activities.iter().enumerate() {
-        let priority = match activity.timing {
-            Timing::Timed => None,
-            Timing::Immediate { priority } => Some(priority),
-        };
-        by_priority.entry(Reverse(priority)).or_default().push(index);
+        by_priority.entry(Reverse(activity.timing.priority())).or_default().push(index);
     }
     let (mut classes, mut patterns, mut allowed) = (Vec::new(), Vec::new(), region.clone());
     for (Reverse(priority), activities) in by_priority {

@@ -39,9 +39,10 @@ impl Evaluator<'_> {
         let mut state = self.order.state(&path);
         let shown = describe(&self.network.variables, &state);
         state.extend(further.iter().map(|set| self.forest.value(set, &path) as i32));
-        let fault =
-            expr.eval(&state).err().map_or("no value".to_owned(), |fault| fault.to_string());
-        Err(Error::at(span, format!("{fault} in state {shown}")))
+        Err(match expr.eval(&state) {
+            Err(fault) => fault.located(span, &shown),
+            Ok(_) => Error::at(span, format!("no value in state {shown}")),
+        })
     }
 
     /// The reward per unit of time in the `tangible` states.

@@ -3,15 +3,15 @@
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
 use super::diagram::{Diagram, Forest, Op};
-use super::elimination::Closure;
+use super::elimination::{Closure, exceeds_one, has_cycle};
 use super::graph::{Bottoms, Graph};
 use super::order::Order;
 use super::reach::{ALLOWANCE, Reached, reach};
 use super::rewards::Evaluator;
 use crate::budget::Budget;
 use crate::chain::{Needs, Size};
-use crate::error::{Error, Result};
-use crate::network::{Network, RewardRules, describe};
+use crate::error::{Cause, Error, Result};
+use crate::network::{Choices, Network, RewardRules, Symmetry, describe};
 
 /// The reachable tangible states of a network, with their rates and rewards.
 pub struct Space {
@@ -48,8 +48,10 @@ pub(super) struct Earnings {
 }
 
 impl Space {
-    /// Explores `network`, and eliminates its vanishing states.
+    /// Explores `network`, and eliminates its vanishing states. Diagrams cannot tell whether an open
+    /// choice matters, so one that may end in several ways is [`Cause::Unsupported`].
     pub fn build(network: Network, needs: &Needs, budget: &Budget) -> Result<Self> {
+        let network = Network { symmetry: Symmetry::default(), ..network };
         let order = Order::of(&network);
         Self::build_with(network, order, ALLOWANCE, needs, budget)
     }
@@ -166,9 +168,7 @@ impl Space {
 impl Chain {
     fn new(evaluator: &mut Evaluator<'_>, reached: Reached, needs: &Needs) -> Result<Self> {
         let nothing = RewardRules::default();
-        let wanted = |rules: &&RewardRules| {
-            needs.rewards.as_ref().is_none_or(|names| names.contains(&rules.name))
-        };
+        let wanted = |rules: &&RewardRules| needs.uses_reward(&rules.name);
         let rules = evaluator.network.rewards.iter();
         let rules: Vec<_> = rules.map(|r| Some(r).filter(wanted).unwrap_or(&nothing)).collect();
         let gains = rules.iter().map(|rules| evaluator.gains(rules, &reached));
@@ -189,12 +189,27 @@ impl Chain {
                 evaluator.refuse_overflow(&sums, rows, "rates or weights")?;
             }
         }
-        refuse_traps(evaluator, &weights, &vanishing, &states)?;
+        let choices = evaluator.network.choices;
+        let undecided = || Error::new(Cause::Unsupported, "decision diagrams cannot keep choices");
+        if choices == Choices::Weighted {
+            refuse_traps(evaluator, &weights, &vanishing, &states)?;
+        } else if has_cycle(evaluator.forest, &vanishing, &weights)? {
+            return Err(undecided());
+        }
 
         let forest = &mut *evaluator.forest;
         let on_the_way = gains.iter().map(|gains| forest.apply(Op::Multiply, &vanishing, gains));
-        let on_the_way = on_the_way.collect::<Result<_>>()?;
-        let closure = Closure::new(forest, &vanishing, weights, on_the_way)?;
+        let on_the_way: Vec<Diagram> = on_the_way.collect::<Result<_>>()?;
+        let earns = !on_the_way.iter().all(Diagram::is_zero);
+        let closure = Closure::new(forest, &vanishing, weights.clone(), on_the_way)?;
+        if choices == Choices::Open {
+            // Each open move has the weight 1. Only means of impulses are known, so with those no
+            // state may have two moves.
+            let ends = if earns { weights } else { forest.pattern(&closure.arrival)? };
+            if exceeds_one(forest, &ends)? {
+                return Err(undecided());
+            }
+        }
         let (rates, later) = closure.extend(forest, &vanishing, &rates)?;
         let (entry, at_once) = closure.extend(forest, &vanishing, &reached.start)?;
         let entry = forest.transpose(&entry)?;

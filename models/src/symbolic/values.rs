@@ -9,7 +9,7 @@ use crate::network::{Domain, Network, Variable};
 /// A declared range with no more values than this is known from the start.
 const SMALL_RANGE: i64 = 512;
 /// The most values of one variable.
-const MOST_VALUES: usize = 1 << 23;
+const MAX_VALUES: usize = 1 << 23;
 
 /// Whether all values of `variable` are known from the start.
 pub fn is_small(variable: &Variable) -> bool {
@@ -37,9 +37,8 @@ pub fn initial(network: &Network, starts: &[Vec<i32>]) -> Vec<Vec<i32>> {
 /// The `known` values with the `found` ones. Where they lie densely, the range doubles.
 pub fn widened(variable: &Variable, known: &[i32], found: &[i32]) -> Result<Vec<i32>> {
     let values = ascending(known.iter().chain(found).copied());
-    if values.len() > MOST_VALUES {
-        let message =
-            format!("`{}` takes more than {MOST_VALUES} values, the limit", variable.name);
+    if values.len() > MAX_VALUES {
+        let message = format!("`{}` takes more than {MAX_VALUES} values, the limit", variable.name);
         return Err(Error::new(Cause::Size, message).help("is the model unbounded?"));
     }
     let (least, most) = (values[0], values[values.len() - 1]);
@@ -50,7 +49,7 @@ pub fn widened(variable: &Variable, known: &[i32], found: &[i32]) -> Result<Vec<
     let reach = |grows: bool| if grows { values.len() as i32 } else { 0 };
     let least = least.saturating_sub(reach(least < known[0])).max(low);
     let most = most.saturating_add(reach(most > known[known.len() - 1])).min(high);
-    Ok(if least.abs_diff(most) as usize >= MOST_VALUES { values } else { (least..=most).collect() })
+    Ok(if least.abs_diff(most) as usize >= MAX_VALUES { values } else { (least..=most).collect() })
 }
 
 fn ascending(values: impl Iterator<Item = i32>) -> Vec<i32> {

@@ -1,6 +1,7 @@
 //! A system as Arcade describes it, with its names resolved.
 
 use indexmap::{IndexMap, IndexSet};
+use mc_models::syntax::ast::Name;
 
 use super::parse::Group;
 
@@ -8,6 +9,8 @@ use super::parse::Group;
 #[derive(Default)]
 pub struct Architecture {
     pub components: IndexMap<String, Component>,
+    /// Where each component is declared.
+    pub names: Vec<Name>,
     /// The conditions that components depend on, each once.
     pub dependencies: IndexSet<Vote>,
     /// The repair units but for the dedicated ones.
@@ -46,18 +49,27 @@ pub struct Mode {
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Erlang {
     pub phases: i64,
-    /// As they are written in MIOA.
-    pub rates: Vec<String>,
+    pub rates: Vec<Rate>,
+}
+
+/// The bits of a rate, by which components can be compared. The default is 0.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub struct Rate(pub u64);
+
+impl Rate {
+    pub fn value(self) -> f64 {
+        f64::from_bits(self.0)
+    }
 }
 
 pub struct RepairUnit {
-    pub name: String,
+    pub name: Name,
     /// Whether a failure of higher priority interrupts a repair.
     pub preemptive: bool,
 }
 
 pub struct SpareUnit {
-    pub name: String,
+    pub name: Name,
     pub primaries: Vec<usize>,
     pub spares: Vec<usize>,
 }

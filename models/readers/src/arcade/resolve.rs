@@ -6,7 +6,7 @@ use mc_models::error::{Error, Result};
 use mc_models::network::{Resolver, Scope};
 use mc_models::syntax::ast::Name;
 
-use super::architecture::{Architecture, Component, Erlang, Mode, RepairUnit, SpareUnit};
+use super::architecture::{Architecture, Component, Erlang, Mode, Rate, RepairUnit, SpareUnit};
 use super::parse::{Field, Group, Key, Time, Values};
 
 /// The modes of each group, the one that a component starts in first.
@@ -21,8 +21,6 @@ pub struct Reader<'a> {
     pub constants: &'a Scope,
     pub system: Architecture,
     pub values: Values<'a>,
-    /// Where each component is declared.
-    declared: Vec<Name>,
     repaired: IndexSet<usize>,
     units: IndexSet<String>,
 }
@@ -44,8 +42,8 @@ pub fn resolve<'a>(
         .collect::<Result<Vec<_>>>()?;
     let of = |key| blocks.iter().copied().filter(move |block| block.0[0].key == key);
     let (system, values) = (Architecture::default(), Values::new());
-    let (declared, repaired, units) = Default::default();
-    let mut reader = Reader { constants, system, values, declared, repaired, units };
+    let (repaired, units) = (IndexSet::new(), IndexSet::new());
+    let mut reader = Reader { constants, system, values, repaired, units };
     let ranges =
         of(Key::Component).map(|block| reader.declare(block)).collect::<Result<Vec<_>>>()?;
     if ranges.is_empty() {
@@ -110,7 +108,7 @@ impl<'a> Block<'a> {
 
 impl<'a> Reader<'a> {
     fn declare(&mut self, block: Block<'a>) -> Result<std::ops::Range<usize>> {
-        let first = self.declared.len();
+        let first = self.system.names.len();
         for name in self.expand(&block.0[0].value(&self.values.names)?)? {
             if name.text.contains('.') {
                 return Err(Error::at(name.span, "the name of a component cannot have a dot"));
@@ -118,10 +116,10 @@ impl<'a> Reader<'a> {
             if self.system.components.insert(name.text.clone(), Component::default()).is_some() {
                 return Err(repeated(&name));
             }
-            super::names::admit(self.declared.len() + 1, name.span)?;
-            self.declared.push(name);
+            super::names::admit(self.system.names.len() + 1, name.span)?;
+            self.system.names.push(name);
         }
-        Ok(first..self.declared.len())
+        Ok(first..self.system.names.len())
     }
 
     fn component(&mut self, block: Block<'a>, own: &std::ops::Range<usize>) -> Result<Component> {
@@ -149,7 +147,7 @@ impl<'a> Reader<'a> {
     fn dependency(&mut self, field: &'a Field<'a>, own: &std::ops::Range<usize>) -> Result<usize> {
         let vote = self.vote(&field.value(&self.values.condition)?)?;
         if let Some(itself) = vote.mentioned().find(|component| own.contains(component)) {
-            let message = format!("`{}` cannot depend on itself", self.declared[itself].text);
+            let message = format!("`{}` cannot depend on itself", self.system.names[itself].text);
             return Err(Error::at(field.name.span, message));
         }
         Ok(self.system.dependencies.insert_full(vote).0)
@@ -209,8 +207,9 @@ impl<'a> Reader<'a> {
             return Err(Error::at(field.name.span, message));
         }
         let mut given = rates.into_iter().cycle();
-        let rate =
-            |index| (!is_off(index)).then(|| given.next()).flatten().unwrap_or("0.0".to_owned());
+        let rate = |index| {
+            if is_off(index) { Rate::default() } else { given.next().expect("a cycle has no end") }
+        };
         Ok(Erlang { phases, rates: (0..combinations).map(rate).collect() })
     }
 
@@ -238,16 +237,16 @@ impl<'a> Reader<'a> {
                     "all modes need the same number of phases, since switching keeps the phase";
                 return Err(Error::at(span, message));
             }
-            rates.push(format!("{value:?}"));
+            rates.push(Rate(value.to_bits()));
         }
         Ok(Erlang { phases: common.unwrap_or(1), rates })
     }
 
-    fn unit_name(&mut self, block: Block<'a>) -> Result<String> {
+    fn unit_name(&mut self, block: Block<'a>) -> Result<Name> {
         let title = block.0[0].value(&self.values.title)?;
         let kind = if block.0[0].key == Key::RepairUnit { "Unit" } else { "Spares" };
-        let name = format!("{kind}_{}", title.text.replace('.', "_"));
-        if self.units.insert(name.clone()) { Ok(name) } else { Err(repeated(&title)) }
+        let name = Name { text: format!("{kind}_{}", title.text.replace('.', "_")), ..title };
+        if self.units.insert(name.text.clone()) { Ok(name) } else { Err(repeated(&title)) }
     }
 
     fn members(&self, field: &'a Field<'a>) -> Result<Vec<(usize, Name)>> {
@@ -286,7 +285,9 @@ impl<'a> Reader<'a> {
             }
             component.queued = queues.then_some((unit, priority));
         }
-        self.system.repair_units.extend(queues.then_some(RepairUnit { name, preemptive }));
+        if queues {
+            self.system.repair_units.push(RepairUnit { name, preemptive });
+        }
         Ok(())
     }
 
@@ -360,7 +361,13 @@ impl<'a> Reader<'a> {
         let is_idle = |it: &Component| {
             it.spare_of.is_none() && it.modes.iter().any(|mode| mode.switch.is_none())
         };
-        match self.system.components.values().position(is_idle).map(|index| &self.declared[index]) {
+        match self
+            .system
+            .components
+            .values()
+            .position(is_idle)
+            .map(|index| &self.system.names[index])
+        {
             Some(Name { text, span }) => Err(Error::at(
                 *span,
                 format!("`{text}` can be inactive, but is no spare of any `SMU`"),

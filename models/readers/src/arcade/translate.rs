@@ -1,167 +1,128 @@
-//! Writes an architecture as MIOA text (Kuntz & Haverkort, section 6.1).
+//! The I/O-IMCs of an architecture, as MIOA's syntax tree (Kuntz & Haverkort, section 6.1).
 //!
-//! Components that can be exchanged become the symbols of one type, and the text never names one of
+//! Components that can be exchanged become the symbols of one type, and the tree never names one of
 //! them alone. That is what lets the MIOA reader find the symmetry.
 
 use std::collections::BTreeSet;
 
-use super::architecture::{Architecture, Component, Erlang, Mode, RepairUnit, SpareUnit, Vote};
+use mc_models::network::{BinaryOp, Value};
+use mc_models::syntax::ast::{Expr, Name};
 
-pub fn translate(system: &Architecture) -> String {
+use super::architecture::{
+    Architecture, Component, Erlang, Mode, Rate, RepairUnit, SpareUnit, Vote,
+};
+use super::tree::*;
+use crate::Measure;
+use crate::mioa::ast::{Automaton, Label, Part, Reward, Set, Specification, Statement, Type};
+
+pub fn translate(system: &Architecture) -> Specification {
     let classes = system.classes();
     let mut class_of = vec![0; system.components.len()];
     for (class, members) in classes.iter().enumerate() {
         members.iter().for_each(|&member| class_of[member] = class);
     }
-    let writer = Writer { system, classes, class_of };
-    let all = || 0..writer.classes.len();
-    let mut parts = vec![all().map(|class| writer.declaration(class)).collect::<String>()];
-    for class in all() {
-        parts.push(writer.component(class));
-        parts.extend(writer.dedicated_repair(class));
+    let (translator, mut all) =
+        (Translator { system, classes, class_of }, Specification::default());
+    for class in 0..translator.classes.len() {
+        all.types.push(translator.declaration(class));
+        all.automata.push(translator.component(class));
+        all.automata.extend(translator.dedicated_repair(class));
     }
-    parts.extend(
-        system.repair_units.iter().enumerate().map(|(index, unit)| writer.repair_unit(index, unit)),
-    );
-    parts.extend(system.spare_units.iter().map(|unit| writer.spare_unit(unit)));
-    parts.extend(
-        system.dependencies.iter().enumerate().map(|(index, vote)| writer.watcher(index, vote)),
-    );
-    parts.push(writer.labels());
-    parts.join("\n")
+    for (index, unit) in system.repair_units.iter().enumerate() {
+        all.automata.push(translator.repair_unit(index, unit));
+    }
+    all.automata.extend(system.spare_units.iter().map(|unit| translator.spare_unit(unit)));
+    for (index, vote) in system.dependencies.iter().enumerate() {
+        all.automata.push(translator.watcher(index, vote));
+    }
+    translator.add_observers(&mut all);
+    all
 }
 
-struct Writer<'a> {
+struct Translator<'a> {
     system: &'a Architecture,
     classes: Vec<Vec<usize>>,
     class_of: Vec<usize>,
 }
 
-/// The text of an automaton.
-#[derive(Default)]
-struct Automaton {
-    /// The entries after `input:`, `output:` and `markovian:`.
-    signature: [Vec<String>; 3],
-    variables: String,
-    transitions: String,
-}
-
-impl Automaton {
-    fn variable(&mut self, name: &str, ty: &str, initial: &str) {
-        self.variables += &format!("    {name}: {ty} := {initial}\n");
-    }
-
-    fn input(&mut self, action: &str, effect: &str) {
-        self.transition(0, &format!("{action}?"), &[("effect", effect)]);
-    }
-
-    fn output(&mut self, action: &str, precondition: &str, effect: &str) {
-        self.transition(
-            1,
-            &format!("{action}!"),
-            &[("precondition", precondition), ("effect", effect)],
-        );
-    }
-
-    fn delay(&mut self, action: &str, precondition: &str, rate: &str, effect: &str) {
-        self.transition(
-            2,
-            action,
-            &[("precondition", precondition), ("rate", rate), ("effect", effect)],
-        );
-    }
-
-    const KINDS: [&'static str; 3] = ["input", "output", "markovian"];
-
-    fn transition(&mut self, kind: usize, action: &str, clauses: &[(&str, &str)]) {
-        self.signature[kind].push(action.replace("(i: ", "("));
-        self.transitions += &format!("    {}: {action}\n", Self::KINDS[kind]);
-        self.transitions
-            .extend(clauses.iter().map(|(title, text)| format!("      {title}: {text}\n")));
-    }
-
-    fn named(self, name: &str) -> String {
-        let lines =
-            Self::KINDS.iter().zip(&self.signature).filter(|(_, entries)| !entries.is_empty());
-        let signature: String =
-            lines.map(|(kind, all)| format!("    {kind}: {}\n", all.join(", "))).collect();
-        let Self { variables, transitions, .. } = self;
-        format!(
-            "ioimc: {name}\n  signature:\n{signature}  variables:\n{variables}  transitions:\n{transitions}"
-        )
-    }
-}
-
-impl Writer<'_> {
-    fn name(&self, component: usize) -> &str {
-        self.system.components.get_index(component).map_or("", |(name, _)| name)
-    }
-
+impl Translator<'_> {
     /// The name and the description of the component that stands for `class`.
-    fn first(&self, class: usize) -> (&str, &Component) {
+    fn first(&self, class: usize) -> (&Name, &Component) {
         let first = self.classes[class][0];
-        (self.name(first), &self.system.components[first])
+        (&self.system.names[first], &self.system.components[first])
     }
 
     fn ty(&self, class: usize) -> String {
-        format!("Like_{}", self.first(class).0)
+        format!("Like_{}", self.first(class).0.text)
     }
 
-    fn union(&self, classes: impl IntoIterator<Item = usize>) -> String {
-        classes.into_iter().map(|class| self.ty(class)).collect::<Vec<_>>().join(" | ")
+    fn union(&self, classes: impl IntoIterator<Item = usize>) -> Set {
+        union(classes.into_iter().map(|class| self.ty(class)))
     }
 
-    fn declaration(&self, class: usize) -> String {
-        let names: Vec<&str> =
-            self.classes[class].iter().map(|&member| self.name(member)).collect();
-        format!("type {} = {{{}}}\n", self.ty(class), names.join(", "))
+    /// `quantifier(c in class: body)`.
+    fn over(&self, quantifier: &str, class: usize, body: Expr) -> Expr {
+        call(quantifier, [name("c"), name(&self.ty(class)), body])
     }
 
-    fn component(&self, class: usize) -> String {
-        let ((name, component), mut it) = (self.first(class), Automaton::default());
-        it.variable("failed", "Bool", "false");
-        let mut causes = Vec::from_iter(component.destruction.map(dependency));
-        let mut effect = "failed := true".to_owned();
+    fn declaration(&self, class: usize) -> (Name, Type) {
+        let symbols = self.classes[class].iter().map(|&it| (self.system.names[it].clone(), None));
+        let (parts, span) = (vec![Part::Symbols(symbols.collect())], self.first(class).0.span);
+        (Name { text: self.ty(class), span }, Type::Set(Set { parts, span }))
+    }
+
+    /// An automaton with a copy for each member of `class`.
+    fn copies(&self, kind: &str, class: usize) -> Builder {
+        let Name { text, span } = self.first(class).0;
+        Builder::new(format!("{kind}_{text}"), *span, Some(self.ty(class)))
+    }
+
+    fn component(&self, class: usize) -> Automaton {
+        let (component, mut it) = (self.first(class).1, self.copies("Component", class));
+        it.flag("failed");
+        let mut causes = Vec::from_iter(component.destruction.map(|it| name(&dependency(it))));
+        let (works, mut effect) = (not(name("failed")), vec![switch("failed", true)]);
         if let Some(Erlang { phases, rates }) = &component.failure {
-            it.variable("worn", &format!("0..{phases}"), "0");
-            it.delay("wear(c)", "!failed", &by_mode(&component.modes, rates), "worn := worn + 1");
-            causes.push(format!("worn = {phases}"));
-            effect += "; worn := 0";
+            it.counter("worn", *phases);
+            it.delay("wear", Index::Own, works.clone(), by_mode(&component.modes, rates), "worn");
+            causes.push(is("worn", *phases));
+            effect.push(assign("worn", int(0)));
         }
-        it.output("failed(c)", &format!("!failed & ({})", causes.join(" | ")), &effect);
+        it.output("failed", Index::Own, and(works, joined(BinaryOp::Or, causes)), effect);
         if component.repair.is_some() {
-            it.input("repaired(c)", "failed := false");
+            it.input("repaired", Index::Own, vec![switch("failed", false)]);
         }
         if component.modes.iter().any(|mode| mode.switch.is_none()) {
-            it.variable("active", "Bool", "false");
-            it.input("activate(c)", "active := true");
-            it.input("deactivate(c)", "active := false");
+            it.flag("active");
+            it.input("activate", Index::Own, vec![switch("active", true)]);
+            it.input("deactivate", Index::Own, vec![switch("active", false)]);
         }
         let switches = component.modes.iter().filter_map(|mode| mode.switch);
         for flag in
             BTreeSet::from_iter(switches.chain(component.destruction)).into_iter().map(dependency)
         {
-            it.variable(&flag, "Bool", "false");
-            it.input(&format!("{flag}_begins"), &format!("{flag} := true"));
-            it.input(&format!("{flag}_ends"), &format!("{flag} := false"));
+            it.flag(&flag);
+            it.input(&format!("{flag}_begins"), Index::None, vec![switch(&flag, true)]);
+            it.input(&format!("{flag}_ends"), Index::None, vec![switch(&flag, false)]);
         }
-        it.named(&format!("Component_{name}(c: {})", self.ty(class)))
+        it.finish()
     }
 
-    fn dedicated_repair(&self, class: usize) -> Option<String> {
-        let ((name, component), mut it) = (self.first(class), Automaton::default());
+    fn dedicated_repair(&self, class: usize) -> Option<Automaton> {
+        let (component, mut it) = (self.first(class).1, self.copies("Repair", class));
         let Erlang { phases, rates } =
             component.repair.as_ref().filter(|_| component.queued.is_none())?;
-        it.variable("repairing", "Bool", "false");
-        it.variable("mended", &format!("0..{phases}"), "0");
-        it.input("failed(c)", "repairing := true");
-        it.delay("mend(c)", "repairing", &rates[0], "mended := mended + 1");
-        it.output("repaired(c)", &format!("mended = {phases}"), "repairing := false; mended := 0");
-        Some(it.named(&format!("Repair_{name}(c: {})", self.ty(class))))
+        it.flag("repairing");
+        it.counter("mended", *phases);
+        it.input("failed", Index::Own, vec![switch("repairing", true)]);
+        it.delay("mend", Index::Own, name("repairing"), by_mode(&[], rates), "mended");
+        let done = vec![switch("repairing", false), assign("mended", int(0))];
+        it.output("repaired", Index::Own, is("mended", *phases), done);
+        Some(it.finish())
     }
 
     /// One queue for each priority, from the highest. An interrupted repair keeps its phase.
-    fn repair_unit(&self, index: usize, unit: &RepairUnit) -> String {
+    fn repair_unit(&self, index: usize, unit: &RepairUnit) -> Automaton {
         let member = |class| {
             let Component { queued, repair, .. } = self.first(class).1;
             Some((queued.filter(|(it, _)| *it == index)?.1, class, repair.as_ref()?))
@@ -169,137 +130,166 @@ impl Writer<'_> {
         let mut members: Vec<_> = (0..self.classes.len()).filter_map(member).collect();
         members.sort_by_key(|&(priority, ..)| std::cmp::Reverse(priority));
         let levels: Vec<_> = members.chunk_by(|a, b| a.0 == b.0).collect();
-        let next: String = (1..=levels.len())
-            .map(|level| format!("!is_empty(queue_{level}) ? {level} : "))
-            .collect();
-        let (mut it, choose) = (Automaton::default(), format!("serving := {next}0"));
-        if levels.len() > 1 {
-            it.variable("serving", &format!("0..{}", levels.len()), "0");
+        let waits = |level| not(call("is_empty", [name(&format!("queue_{level}"))]));
+        let count = levels.len() as i64;
+        let next =
+            (1..=count).rfold(int(0), |lower, level| if_else(waits(level), int(level), lower));
+        let (mut it, choose) =
+            (Builder::new(unit.name.text.clone(), unit.name.span, None), assign("serving", next));
+        if count > 1 {
+            it.counter("serving", count);
         }
         for (level, members) in (1..).zip(&levels) {
             let (queue, mended) = (format!("queue_{level}"), format!("mended_{level}"));
-            let capacity: usize =
-                members.iter().map(|&(_, class, _)| self.classes[class].len()).sum();
-            let phases = members.iter().map(|(.., repair)| repair.phases).max().unwrap_or(1);
-            it.variable(
-                &queue,
-                &format!("Queue[{capacity}: {}]", self.union(members.iter().map(|it| it.1))),
-                "empty",
-            );
-            it.variable(&mended, &format!("0..{phases}"), "0");
-            let (served, on_failure, on_repair) = match (levels.len(), unit.preemptive) {
-                (1, _) => (format!("!is_empty({queue})"), String::new(), String::new()),
-                (_, true) => {
-                    (format!("serving = {level}"), format!("; {choose}"), format!("; {choose}"))
-                }
-                _ => (
-                    format!("serving = {level}"),
-                    format!("; if serving = 0 then serving := {level} end"),
-                    format!("; {choose}"),
-                ),
-            };
+            let capacity = members.iter().map(|it| self.classes[it.1].len() as i64).sum();
+            let all = Type::Set(self.union(members.iter().map(|it| it.1)));
+            it.variable(&queue, Type::Queue(int(capacity), all.into()), name("empty"));
+            it.counter(&mended, members.iter().map(|it| it.2.phases).fold(1, i64::max));
+            let mut on_failure = vec![Statement::Update(call("insert", [name("i"), name(&queue)]))];
+            let mut on_repair =
+                vec![Statement::Update(call("remove", [name(&queue)])), assign(&mended, int(0))];
+            let mut served = waits(level);
+            if count > 1 {
+                let begin = vec![(is("serving", 0), vec![assign("serving", int(level))])];
+                on_failure.push(if unit.preemptive {
+                    choose.clone()
+                } else {
+                    Statement::If(begin, Vec::new())
+                });
+                on_repair.push(choose.clone());
+                served = is("serving", level);
+            }
+            let first = binary(call("head", [name(&queue)]), BinaryOp::Equal, name("i"));
             for &(_, class, Erlang { phases, rates }) in *members {
-                let (ty, first) = (self.ty(class), format!("head({queue}) = i"));
-                it.input(&format!("failed(i: {ty})"), &format!("insert(i, {queue}){on_failure}"));
+                let each = Index::Each(&self.union([class]));
+                it.input("failed", each, on_failure.clone());
                 it.delay(
-                    &format!("mend(i: {ty})"),
-                    &format!("{served} & {first}"),
-                    &rates[0],
-                    &format!("{mended} := {mended} + 1"),
+                    "mend",
+                    each,
+                    and(served.clone(), first.clone()),
+                    by_mode(&[], rates),
+                    &mended,
                 );
-                let done = format!("remove({queue}); {mended} := 0{on_repair}");
                 it.output(
-                    &format!("repaired(i: {ty})"),
-                    &format!("{mended} = {phases} & {first}"),
-                    &done,
+                    "repaired",
+                    each,
+                    and(is(&mended, *phases), first.clone()),
+                    on_repair.clone(),
                 );
             }
         }
-        it.named(&unit.name)
+        it.finish()
     }
 
     /// An automaton that keeps track of which of `components` are down.
-    fn listener(&self, components: impl Iterator<Item = usize>) -> Automaton {
-        let (classes, mut it) =
-            (BTreeSet::from_iter(components.map(|it| self.class_of[it])), Automaton::default());
-        let all = self.union(classes.iter().copied());
-        it.variable("lost", &format!("Array[{all}: Bool]"), "false");
-        it.input(&format!("failed(i: {all})"), "lost[i] := true");
+    fn listener(&self, title: Name, components: impl Iterator<Item = usize>) -> Builder {
+        let classes = BTreeSet::from_iter(components.map(|it| self.class_of[it]));
+        let (mut it, all) =
+            (Builder::new(title.text, title.span, None), self.union(classes.iter().copied()));
+        let note = |lost| vec![Statement::Assign(item("lost", "i"), literal(Value::Bool(lost)))];
+        it.variable(
+            "lost",
+            Type::Array(all.clone(), Type::Bool.into()),
+            literal(Value::Bool(false)),
+        );
+        it.input("failed", Index::Each(&all), note(true));
         let repairable =
             self.union(classes.into_iter().filter(|&class| self.first(class).1.repair.is_some()));
-        if !repairable.is_empty() {
-            it.input(&format!("repaired(i: {repairable})"), "lost[i] := false");
+        if !repairable.parts.is_empty() {
+            it.input("repaired", Index::Each(&repairable), note(false));
         }
         it
     }
 
     /// For each primary that is down, the first spare that is neither down nor taken is active.
-    fn spare_unit(&self, unit: &SpareUnit) -> String {
-        let mut it = self.listener(unit.primaries.iter().chain(&unit.spares).copied());
+    fn spare_unit(&self, unit: &SpareUnit) -> Automaton {
+        let mut it =
+            self.listener(unit.name.clone(), unit.primaries.iter().chain(&unit.spares).copied());
         let primaries = BTreeSet::from_iter(unit.primaries.iter().map(|&it| self.class_of[it]));
         let missing =
-            primaries.into_iter().map(|class| format!("count(c in {}: lost[c])", self.ty(class)));
-        let mut missing = missing.collect::<Vec<_>>().join(" + ");
+            primaries.into_iter().map(|class| self.over("count", class, item("lost", "c")));
+        let mut missing = joined(BinaryOp::Add, missing.collect());
         for (number, &spare) in (1..).zip(&unit.spares) {
-            let (ty, active) = (self.ty(self.class_of[spare]), format!("active_{number}"));
-            let wanted = format!("!lost[i] & {missing} > 0");
-            it.variable(&active, "Bool", "false");
+            let (class, active) = (self.class_of[spare], format!("active_{number}"));
+            let each = Index::Each(&self.union([class]));
+            let wanted =
+                and(not(item("lost", "i")), binary(missing.clone(), BinaryOp::Greater, int(0)));
+            it.flag(&active);
             it.output(
-                &format!("activate(i: {ty})"),
-                &format!("!{active} & {wanted}"),
-                &format!("{active} := true"),
+                "activate",
+                each,
+                and(not(name(&active)), wanted.clone()),
+                vec![switch(&active, true)],
             );
             it.output(
-                &format!("deactivate(i: {ty})"),
-                &format!("{active} & !({wanted})"),
-                &format!("{active} := false"),
+                "deactivate",
+                each,
+                and(name(&active), not(wanted)),
+                vec![switch(&active, false)],
             );
-            missing += &format!(" - count(c in {ty}: !lost[c])");
+            missing = binary(
+                missing,
+                BinaryOp::Subtract,
+                self.over("count", class, not(item("lost", "c"))),
+            );
         }
-        it.named(&unit.name)
+        it.finish()
     }
 
-    fn watcher(&self, index: usize, vote: &Vote) -> String {
-        let (mut it, flag) = (self.listener(vote.mentioned()), dependency(index));
-        let holds = self.vote(vote, "lost[c]");
-        it.variable("holds", "Bool", "false");
-        it.output(&format!("{flag}_begins"), &format!("!holds & ({holds})"), "holds := true");
-        it.output(&format!("{flag}_ends"), &format!("holds & !({holds})"), "holds := false");
-        it.named(&format!("Watch_{flag}"))
+    fn watcher(&self, index: usize, vote: &Vote) -> Automaton {
+        let (flag, holds) = (dependency(index), self.vote(vote, &item("lost", "c")));
+        let first = vote.mentioned().next().expect("a condition names a component");
+        let title = Name { text: format!("Watch_{flag}"), span: self.system.names[first].span };
+        let mut it = self.listener(title, vote.mentioned());
+        it.flag("holds");
+        let (begins, ends) =
+            (and(not(name("holds")), holds.clone()), and(name("holds"), not(holds)));
+        it.output(&format!("{flag}_begins"), Index::None, begins, vec![switch("holds", true)]);
+        it.output(&format!("{flag}_ends"), Index::None, ends, vec![switch("holds", false)]);
+        it.finish()
     }
 
     /// `vote` as an expression, where `down` says that the component `c` is down.
-    fn vote(&self, vote: &Vote, down: &str) -> String {
-        let (quantifier, sign) = match vote.needed {
-            1 => ("exists", " | "),
-            all if all == vote.components.len() + vote.others.len() => ("forall", " & "),
-            _ => ("count", " + "),
+    fn vote(&self, vote: &Vote, down: &Expr) -> Expr {
+        let (quantifier, op) = match vote.needed {
+            1 => ("exists", BinaryOp::Or),
+            all if all == vote.components.len() + vote.others.len() => ("forall", BinaryOp::And),
+            _ => ("count", BinaryOp::Add),
         };
-        let classes =
-            vote.components.iter().filter(|&&it| self.classes[self.class_of[it]][0] == it);
-        let counted =
-            classes.map(|&it| format!("{quantifier}(c in {}: {down})", self.ty(self.class_of[it])));
-        let number = if quantifier == "count" { " ? 1 : 0" } else { "" };
-        let others =
-            vote.others.iter().map(|other| format!("({}{number})", self.vote(other, down)));
-        let mut text = counted.chain(others).collect::<Vec<_>>().join(sign);
-        if quantifier == "count" {
-            text += &format!(" >= {}", vote.needed);
+        let firsts = vote.components.iter().filter(|&&it| self.classes[self.class_of[it]][0] == it);
+        let mut terms: Vec<_> =
+            firsts.map(|&it| self.over(quantifier, self.class_of[it], down.clone())).collect();
+        for other in &vote.others {
+            let holds = self.vote(other, down);
+            terms.push(if op == BinaryOp::Add { if_else(holds, int(1), int(0)) } else { holds });
         }
-        if vote.negated { format!("!({text})") } else { text }
+        let mut holds = joined(op, terms);
+        if op == BinaryOp::Add {
+            holds = binary(holds, BinaryOp::GreaterOrEqual, int(vote.needed as i64));
+        }
+        if vote.negated { not(holds) } else { holds }
     }
 
-    fn labels(&self) -> String {
-        let each = (0..self.classes.len())
-            .map(|class| format!("label down(c: {}) = c.failed\n", self.ty(class)));
-        let system = self.system.down.iter().map(|down| {
-            format!(
-                "label down = {}\nreward downtime = down ? 1 : 0\nmeasure unavailability = \"S=?[down]\"\n\
-                 measure mean_time_to_failure = \"T=?[F down]\"\n",
-                self.vote(down, "c.failed")
-            )
-        });
-        each.chain(system).collect()
+    fn add_observers(&self, all: &mut Specification) {
+        let at = |text: &str, class| Name { text: text.to_owned(), span: self.first(class).0.span };
+        for class in 0..self.classes.len() {
+            let parameter = Some((at("c", class), self.union([class])));
+            all.labels.push(Label {
+                name: at("down", class),
+                parameter,
+                condition: name("c.failed"),
+            });
+        }
+        let Some(down) = &self.system.down else { return };
+        let (condition, value) =
+            (self.vote(down, &name("c.failed")), if_else(name("down"), int(1), int(0)));
+        all.labels.push(Label { name: at("down", 0), parameter: None, condition });
+        all.rewards.push(Reward { name: at("downtime", 0), value, actions: Vec::new() });
+        for (name, formula) in
+            [("unavailability", "S=?[down]"), ("mean_time_to_failure", "T=?[F down]")]
+        {
+            all.measures.push(Measure::translated(at(name, 0), formula.to_owned()));
+        }
     }
 }
 
@@ -308,10 +298,12 @@ fn dependency(index: usize) -> String {
 }
 
 /// The expression that picks one of `rates` by the `modes`.
-fn by_mode(modes: &[Mode], rates: &[String]) -> String {
-    let Some((mode, later)) = modes.split_first() else { return rates[0].clone() };
+fn by_mode(modes: &[Mode], rates: &[Rate]) -> Expr {
+    let Some((mode, later)) = modes.split_first() else {
+        return literal(Value::Real(rates[0].value()));
+    };
     let (first, second) = rates.split_at(rates.len() / 2);
     let (at_first, switched) = if mode.reversed { (second, first) } else { (first, second) };
     let flag = mode.switch.map_or("active".to_owned(), dependency);
-    format!("({flag} ? {} : {})", by_mode(later, switched), by_mode(later, at_first))
+    if_else(name(&flag), by_mode(later, switched), by_mode(later, at_first))
 }

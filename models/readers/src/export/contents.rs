@@ -44,7 +44,7 @@ impl<'a> Contents<'a> {
             contents.labels.insert(name, chain.satisfying(&label)?);
         }
         contents.labels.extend(sets.iter().map(|(name, set)| (name.as_str(), set.clone())));
-        if chain.signals.as_ref().is_some_and(|signals| signals.unfolded.is_ok()) {
+        if chain.unfolding.as_ref().is_some_and(|unfolding| unfolding.automaton.is_some()) {
             budget.warn("the immediate actions inside the transitions are not exported");
         }
         if chain.whole.is_some() {

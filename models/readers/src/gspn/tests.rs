@@ -106,7 +106,7 @@ fn statements_stand_in_any_order_and_no_word_is_reserved() {
     let net = network("gspn", text);
     assert_eq!(net.activities[0].timing, Timing::Immediate { priority: 3 });
     assert_eq!(firings(&net, &[0, 3])["go"], (1.0, vec![1, 2]));
-    assert_eq!(net.scope.labels["both"].eval(&[1, 1]), Ok(Value::Bool(true)));
+    assert_eq!(net.scope.labels["both"].eval(&[1, 1]).unwrap(), Value::Bool(true));
     assert_eq!((net.rewards.len(), &net.rewards[0].impulses[0].activities[..]), (2, &[0][..]));
     assert_eq!(read_as("gspn", text).unwrap().measures[0].formula, "S=?[ rate > 0]");
 }

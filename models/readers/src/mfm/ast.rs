@@ -95,7 +95,7 @@ pub enum Firing {
 pub enum Term {
     Instance(Instance),
     /// A term, then others with the actions on which each meets all before it.
-    Parallel(Box<Term>, Vec<(Vec<Meeting>, Term)>),
+    Parallel(Box<Term>, Vec<(Vec<SyncAction>, Term)>),
 }
 
 /// `[COUNT *] [NAME :] SUBMODEL [(ARGUMENT, ...)]`.
@@ -107,7 +107,7 @@ pub struct Instance {
 }
 
 /// An action that two sides take together.
-pub struct Meeting {
+pub struct SyncAction {
     pub action: Name,
     /// Whether the joint value is a `rate` rather than a `weight`, and that value.
     pub joint: Option<(bool, Expr)>,

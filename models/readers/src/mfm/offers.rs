@@ -4,18 +4,19 @@ use std::collections::BTreeSet;
 
 use indexmap::IndexMap;
 use mc_models::error::{Cause, Error, Result};
+use mc_models::network::compose::Process;
 use mc_models::network::{
     Activity, BinaryOp, Command, Expr, Network, Resolver, Scope, Step, Timing,
 };
 
-use super::ast::Meeting;
+use super::ast::SyncAction;
 
 /// The activities that one synchronisation may need to keep their impulses apart.
-const MOST_OFFERS: usize = 10_000;
+const MAX_OFFERS: usize = 10_000;
 /// The commands in all of them.
-const MOST_COMMANDS: usize = 2_000_000;
+const MAX_COMMANDS: usize = 2_000_000;
 /// How deep choices and synchronisations of one action may alternate.
-const MOST_DEPTH: usize = 400;
+const MAX_DEPTH: usize = 400;
 
 /// A reward structure and one of its impulse rules, by their indices.
 pub type RuleId = (usize, usize);
@@ -33,7 +34,7 @@ pub struct Offer {
 
 /// The offers by their action.
 #[derive(Default)]
-pub struct Offers(IndexMap<Option<String>, Vec<Offer>>);
+pub struct Offers(Process<Offer>);
 
 impl Offer {
     pub fn new(name: String, timing: Timing, step: Step, earned: Vec<RuleId>) -> Self {
@@ -49,12 +50,12 @@ impl Offer {
 
 impl Offers {
     pub fn add(&mut self, action: Option<String>, offer: Offer) {
-        self.0.entry(action).or_default().push(offer);
+        self.0.add(action.as_deref(), [offer]);
     }
 
     /// Completes the offers of one instance.
     pub fn with_shares(mut self) -> Self {
-        for (_, offers) in self.0.iter_mut().filter(|(action, _)| action.is_some()) {
+        for offers in self.0.actions.values_mut() {
             let total = match &offers[..] {
                 [Offer { step: Step::Command(only), .. }] => only.weight.clone(),
                 all => Expr::sum(all.iter().map(|offer| total(&offer.step))),
@@ -68,52 +69,43 @@ impl Offers {
     }
 
     pub fn actions(&self) -> impl Iterator<Item = &str> {
-        self.0.keys().flatten().map(String::as_str)
+        self.0.actions.keys().map(String::as_str)
     }
 
     /// Lets the moves of `action` earn the impulse of `rule`.
     pub fn earn(&mut self, action: &str, rule: RuleId) {
-        for offer in self.0.get_mut(&Some(action.to_owned())).into_iter().flatten() {
+        for offer in self.0.actions.get_mut(action).into_iter().flatten() {
             offer.earned.insert(rule);
         }
     }
 
-    /// `self |[meetings]| other`.
-    pub fn compose(&mut self, meetings: &[Meeting], mut other: Self, scope: &Scope) -> Result<()> {
-        let mut joint = Vec::new();
-        for (index, meeting) in meetings.iter().enumerate() {
-            let (name, action) = (&meeting.action, Some(meeting.action.text.clone()));
-            if meetings[..index].iter().any(|earlier| earlier.action.text == name.text) {
+    /// `self |[sync_set]| other`.
+    pub fn compose(&mut self, sync_set: &[SyncAction], other: Self, scope: &Scope) -> Result<()> {
+        let mut actions = Vec::new();
+        for SyncAction { action: name, .. } in sync_set {
+            if actions.contains(&&name.text) {
                 return Err(Error::at(name.span, format!("`{}` is listed twice", name.text)));
             }
-            let take = |side: &mut Self, which| {
-                side.0.shift_remove(&action).ok_or_else(|| {
+            for (side, which) in [(&*self, "left"), (&other, "right")] {
+                if !side.0.actions.contains_key(&name.text) {
                     let message = format!("the {which} side has no action `{}`", name.text);
-                    Error::at(name.span, message).suggest(&name.text, side.actions())
-                })
-            };
-            let (left, right) = (take(self, "left")?, take(&mut other, "right")?);
-            joint.push((action, synchronise(meeting, merged(left), merged(right), scope)?));
+                    return Err(Error::at(name.span, message).suggest(&name.text, side.actions()));
+                }
+            }
+            actions.push(&name.text);
         }
-        for (action, offers) in other.0.into_iter().chain(joint) {
-            self.0.entry(action).or_default().extend(offers);
-        }
-        Ok(())
+        self.0.compose(other.0, &actions, |index, left, right| {
+            synchronise(&sync_set[index], merged(left), merged(right), scope)
+        })
     }
 
     /// Makes the offers the activities of `network`.
     pub fn settle(self, network: &mut Network) {
-        for (action, offers) in self.0 {
-            let id = action.as_ref().map(|_| network.actions.len() as u32);
-            network.actions.extend(action);
-            for Offer { name, timing, step, earned, .. } in offers {
-                for (structure, rule) in earned {
-                    network.rewards[structure].impulses[rule]
-                        .activities
-                        .push(network.activities.len());
-                }
-                network.activities.push(Activity { name, action: id, timing, step });
+        for (action, Offer { name, timing, step, earned, .. }) in self.0.close(network) {
+            for (structure, rule) in earned {
+                network.rewards[structure].impulses[rule].activities.push(network.activities.len());
             }
+            network.activities.push(Activity { name, action, timing, step });
         }
     }
 }
@@ -122,7 +114,7 @@ impl Offers {
 fn merged(offers: Vec<Offer>) -> Vec<Offer> {
     let mut groups = IndexMap::<_, Vec<Offer>>::new();
     for offer in offers {
-        groups.entry((priority(offer.timing), offer.earned.clone())).or_default().push(offer);
+        groups.entry((offer.timing, offer.earned.clone())).or_default().push(offer);
     }
     let merge = |mut group: Vec<Offer>| match group.len() {
         1 => group.remove(0),
@@ -136,32 +128,31 @@ fn merged(offers: Vec<Offer>) -> Vec<Offer> {
 }
 
 fn synchronise(
-    meeting: &Meeting,
+    shared: &SyncAction,
     left: Vec<Offer>,
     right: Vec<Offer>,
     scope: &Scope,
 ) -> Result<Vec<Offer>> {
-    let (name, span) = (&meeting.action.text, meeting.action.span);
-    let timed = meeting.joint.as_ref().map_or(left[0].timing == Timing::Timed, |(timed, _)| *timed);
+    let (name, span) = (&shared.action.text, shared.action.span);
+    let timed = shared.joint.as_ref().map_or(left[0].timing == Timing::Timed, |(timed, _)| *timed);
     if left.iter().chain(&right).any(|offer| (offer.timing == Timing::Timed) != timed) {
         let message = format!(
             "`{name}` must be timed on both sides, with a joint `rate`, or immediate on both, with a joint `weight`"
         );
         return Err(Error::at(span, message));
     }
-    let [(left_size, left_depth), (right_size, right_depth)] =
-        [&left, &right].map(|side| extent(side.iter().map(|offer| &offer.step)));
-    if left.len() * right.len() > MOST_OFFERS
-        || left_size * right.len() + right_size * left.len() > MOST_COMMANDS
-        || left_depth.max(right_depth) > MOST_DEPTH
+    let size = |side: &[Offer]| side.iter().map(|offer| offer.step.size()).sum::<usize>();
+    if left.len() * right.len() > MAX_OFFERS
+        || size(&left) * right.len() + size(&right) * left.len() > MAX_COMMANDS
+        || left.iter().chain(&right).any(|offer| offer.step.depth() >= MAX_DEPTH)
     {
         let message = format!(
-            "synchronising `{name}` takes more than {MOST_OFFERS} activities, {MOST_COMMANDS} \
-             commands or {MOST_DEPTH} levels, the limit"
+            "synchronising `{name}` takes more than {MAX_OFFERS} activities, {MAX_COMMANDS} \
+             commands or {MAX_DEPTH} levels, the limit"
         );
         return Err(Error::new(Cause::Size, message).or_at(span));
     }
-    let joint = meeting.joint.as_ref().map(|(_, value)| {
+    let joint = shared.joint.as_ref().map(|(_, value)| {
         let (guard, weight) = (Expr::bool(true), scope.number(value)?);
         Ok::<_, Error>(Step::Command(Command {
             guard,
@@ -174,28 +165,14 @@ fn synchronise(
     let pair = |a: &Offer, b: &Offer| {
         let shares = together([&a.shares, &b.shares]);
         let step = together(joint.as_ref().map_or([&a.step, &b.step], |joint| [&shares, joint]));
-        let timing = if priority(a.timing) < priority(b.timing) { b.timing } else { a.timing };
+        let timing = if a.timing.priority() < b.timing.priority() { b.timing } else { a.timing };
         Offer { name: name.clone(), timing, step, shares, earned: &a.earned | &b.earned }
     };
     Ok(left.iter().flat_map(|a| right.iter().map(|b| pair(a, b))).collect())
 }
 
 fn together(steps: [&Step; 2]) -> Step {
-    let operands = steps.into_iter().flat_map(|step| match step {
-        Step::Sync(operands) => &operands[..],
-        _ => std::slice::from_ref(step),
-    });
-    Step::Sync(operands.cloned().collect())
-}
-
-fn priority(timing: Timing) -> Option<u32> {
-    if let Timing::Immediate { priority } = timing { Some(priority) } else { None }
-}
-
-/// The number of nodes of `steps`, and their depth.
-fn extent<'a>(steps: impl Iterator<Item = &'a Step>) -> (usize, usize) {
-    let each = steps.map(|step| extent(step.operands().iter()));
-    each.fold((0, 0), |(size, depth), inner| (size + inner.0 + 1, depth.max(inner.1 + 1)))
+    Step::sync(steps.map(Step::clone))
 }
 
 /// The sum of the weights of the moves of `step`.

@@ -215,7 +215,7 @@ fn term<'a>(grammar: &Expressions<'a>) -> Rule<'a, Term> {
         .boxed();
     let joint = lookup(keyword, [("rate", true), ("weight", false)]).then(expr);
     let meeting =
-        names::name().then(joint.or_not()).map(|(action, joint)| Meeting { action, joint });
+        names::name().then(joint.or_not()).map(|(action, joint)| SyncAction { action, joint });
     let meetings = between("[", commas(meeting), "]");
     // The lexer reads `||` as `|`.
     let bar = symbol("|").ignore_then(or_default(meetings.then_ignore(symbol("|"))));

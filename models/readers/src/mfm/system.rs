@@ -175,8 +175,8 @@ fn compose(
         return Ok(all);
     };
     let mut all = compose(first, instances, scope)?;
-    for (meetings, next) in rest {
-        all.compose(meetings, compose(next, instances, scope)?, scope)?;
+    for (sync_set, next) in rest {
+        all.compose(sync_set, compose(next, instances, scope)?, scope)?;
     }
     Ok(all)
 }

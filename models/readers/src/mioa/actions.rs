@@ -41,7 +41,7 @@ impl Admitted {
     }
 }
 
-impl Compiler<'_> {
+impl Compiler {
     pub fn indices(&mut self, selector: &Selector) -> Result<Vec<Index>> {
         selector.indices.iter().map(|(head, tail)| self.index(head, tail.as_ref())).collect()
     }
@@ -74,7 +74,7 @@ impl Compiler<'_> {
             index
                 .members
                 .as_ref()
-                .map(|members| self.machine(0, parameter).members(members, &[]))
+                .map(|members| self.machine(parameter).members(members, &[]))
                 .transpose()
         };
         indices.iter().map(values).collect::<Result<_>>().map(Admitted)

@@ -1,6 +1,5 @@
 //! A MIOA specification as it is written.
 
-use mc_models::chain::ioimc::Direction;
 use mc_models::syntax::Span;
 use mc_models::syntax::ast::{Expr, Name};
 
@@ -79,6 +78,19 @@ pub struct Composition {
     pub name: Name,
     pub signature: Vec<Declared>,
     pub parts: Vec<Name>,
+}
+
+/// The part that an action plays for an automaton.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Direction {
+    /// It happens when another automaton outputs it.
+    Input,
+    /// It happens at once, and all that have it as an input take part.
+    Output,
+    /// It happens at once, and no other automaton takes part.
+    Internal,
+    /// It happens after an exponential time, and no other automaton takes part.
+    Delay,
 }
 
 /// An entry of a signature.

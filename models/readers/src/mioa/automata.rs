@@ -1,23 +1,23 @@
 //! From an automaton as it is written to the variables, ports and rules of its copies.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use indexmap::IndexMap;
-use mc_models::chain::ioimc::{Direction, Interface, Port};
 use mc_models::error::{Error, Result};
 use mc_models::syntax::ast::{Expr, Kind, Name, Segment};
 
 use super::actions::{Action, Index, admit_actions};
-use super::ast::{self, Automaton, Declared};
+use super::ast::{self, Automaton, Declared, Direction};
 use super::compile::{Family, View};
 use super::data::Datum;
+use super::interface::{self, Interface, Port};
 use super::system::{Instance, Routine, Rule, System};
 use super::types::{admit_width, twice};
 
 /// The actions of one copy, by their full names.
 type Ports = IndexMap<String, (Action, Port)>;
 
-impl System<'_> {
+impl System {
     /// Adds the variables of all copies of `automaton` to the state.
     pub fn lay_out(&mut self, automaton: &Automaton) -> Result<()> {
         let Automaton { name, parameter, .. } = automaton;
@@ -50,7 +50,7 @@ impl System<'_> {
             let (base, parameter) =
                 (family.start + index * family.width, parameters.get(index).cloned());
             for ((offset, ty), code) in family.variables.values().zip(&values) {
-                let value = compiler.machine(0, parameter.as_slice()).value(code, &[])?;
+                let value = compiler.machine(parameter.as_slice()).value(code, &[])?;
                 let stored = compiler.pool.store(ty, &value, &mut self.initial[base + offset..]);
                 stored.map_err(|message| Error::at(code.span, message))?;
             }
@@ -61,7 +61,13 @@ impl System<'_> {
                 }
                 Some(number) => format!("{}[{}]", name.text, compiler.pool.show(number)),
             };
-            self.copies.push(Instance { name, family: compiler.families.len(), base, parameter });
+            let entries = base..base + family.width;
+            self.copies.push(Instance {
+                name,
+                family: compiler.families.len(),
+                entries,
+                parameter,
+            });
         }
         compiler.locals.clear();
         compiler.families.insert(name.text.clone(), family);
@@ -100,7 +106,8 @@ impl System<'_> {
 
     /// Compiles the rules of an automaton that has been laid out, and composes its copies.
     pub fn interface(&mut self, automaton: &Automaton) -> Result<Interface> {
-        let family = self.compiler.families.get_index_of(&automaton.name.text).unwrap_or_default();
+        let family = self.compiler.families.get_index_of(&automaton.name.text);
+        let family = family.expect("the automaton has been laid out");
         let range = self.compiler.families[family].range.clone();
         automaton
             .parameter
@@ -113,7 +120,7 @@ impl System<'_> {
         }
         for rule in &automaton.rules {
             let indices = self.compiler.indices(&rule.actions)?;
-            let routine = Rc::new(self.routine(rule, &indices, automaton, family)?);
+            let routine = Arc::new(self.routine(rule, &indices, automaton, family)?);
             let before = self.rules.len();
             for (copy, own) in (first..).zip(&mut ports) {
                 self.attach(rule, &indices, &routine, copy, own)?;
@@ -126,9 +133,8 @@ impl System<'_> {
             }
         }
         self.compiler.locals.clear();
-        let mut interface = Interface::default();
-        ports.into_iter().flatten().try_for_each(|(_, (_, port))| interface.add(port))?;
-        Ok(interface)
+        let own = |ports: Ports| interface::of_ports(ports.into_values().map(|(_, port)| port));
+        interface::parallel(ports.into_iter().map(own))
     }
 
     fn declare(&mut self, declared: &Declared, first: usize, ports: &mut [Ports]) -> Result<()> {
@@ -200,10 +206,11 @@ impl System<'_> {
         let compiler = &mut self.compiler;
         compiler.view = View::Own(family);
         let routine = Routine {
-            action: text.clone(),
+            action: rule.actions.name.clone(),
             precondition: rule.precondition.as_ref().map(|it| compiler.expr(it)).transpose()?,
             rate: rate.map(|it| compiler.expr(&it)).transpose()?,
             effect: compiler.block(&rule.effect)?,
+            writes: std::mem::take(&mut compiler.writes),
         };
         compiler.view = View::None;
         compiler.locals.truncate(outer);
@@ -215,7 +222,7 @@ impl System<'_> {
         &mut self,
         rule: &ast::Rule,
         indices: &[Index],
-        routine: &Rc<Routine>,
+        routine: &Arc<Routine>,
         copy: usize,
         ports: &mut Ports,
     ) -> Result<()> {
@@ -240,7 +247,7 @@ impl System<'_> {
             }
             port.rules.push(self.rules.len());
             let locals = [parameter, &action.indices].concat();
-            self.rules.push(Rule { routine: Rc::clone(routine), copy, locals });
+            self.rules.push(Rule { routine: Arc::clone(routine), copy, locals });
         }
         admit_actions(self.rules.len()).map_err(|error| error.or_at(*span))
     }

@@ -1,6 +1,6 @@
 //! Expressions, statements and axioms with their names resolved.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use mc_models::network::{BinaryOp, Function, UnaryOp};
 use mc_models::syntax::Span;
@@ -32,9 +32,8 @@ pub enum Op {
 
 /// A variable, or a part of one.
 pub struct Place {
+    /// Where it starts among the variables that the code sees.
     pub start: usize,
-    /// Whether `start` counts from the variables of the running copy of an automaton.
-    pub own: bool,
     /// Each index, its range, and the distance between neighbouring items.
     pub indices: Vec<(Code, Range, usize)>,
     pub ty: Type,
@@ -104,7 +103,15 @@ pub struct Program {
     pub axioms: Vec<Vec<Axiom>>,
     /// Whether a call of each function that no axiom rewrites is a value.
     pub constructs: Vec<bool>,
-    pub labels: Vec<Rc<Code>>,
+    pub labels: Vec<Arc<Code>>,
+}
+
+impl Place {
+    /// The numbers that it may lie in, whatever the indices.
+    pub fn extent(&self) -> std::ops::Range<usize> {
+        let outermost = self.indices.first().map(|(_, range, stride)| range.len() * stride);
+        self.start..self.start + outermost.unwrap_or(self.ty.width())
+    }
 }
 
 impl Container {

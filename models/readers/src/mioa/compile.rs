@@ -1,12 +1,12 @@
 //! Resolves the names in expressions and statements.
 
 use std::collections::BTreeSet;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use indexmap::IndexMap;
 use mc_models::budget::Budget;
 use mc_models::error::{Cause, Error, Result};
-use mc_models::network::{Function, Resolver, Scope};
+use mc_models::network::{Function, Resolver, Scope, VarId};
 use mc_models::syntax::Span;
 use mc_models::syntax::ast::{Expr, Kind, MAX_DEPTH, Name};
 
@@ -17,22 +17,32 @@ use super::machine::Machine;
 use super::parse::QUANTIFIERS;
 
 /// All that has been declared so far.
-pub struct Compiler<'a> {
-    pub budget: &'a Budget,
+pub struct Compiler {
+    pub budget: Budget,
     pub constants: Scope,
     pub types: IndexMap<String, Type>,
     pub functions: IndexMap<String, usize>,
     pub families: IndexMap<String, Family>,
-    /// The labels without a parameter: their code, and the symbols that it singles out.
-    pub labels: IndexMap<String, (usize, BTreeSet<Symbol>)>,
+    pub labels: IndexMap<String, PlainLabel>,
     pub pool: Pool,
     pub program: Program,
     /// Every list of symbols that has been written.
-    pub enumerations: Vec<Rc<[Symbol]>>,
+    pub enumerations: Vec<Arc<[Symbol]>>,
     /// The symbols that are singled out, by name or by their order.
     pub pinned: BTreeSet<Symbol>,
+    /// The variables that a label or a reward reads, and those of its automaton that an effect writes.
+    pub reads: BTreeSet<VarId>,
+    pub writes: BTreeSet<usize>,
     pub view: View,
     pub locals: Vec<Local>,
+}
+
+/// A label without a parameter, which later code may use.
+pub struct PlainLabel {
+    /// An index into [`Program::labels`].
+    pub code: usize,
+    pub pinned: BTreeSet<Symbol>,
+    pub reads: Arc<[VarId]>,
 }
 
 /// The copies of an automaton, whose variables lie one copy after the other.
@@ -63,8 +73,8 @@ pub struct Local {
 /// A name with dots and indices: `disk[i].queue[1]`, `busy(i)`.
 type Path<'e> = Vec<(&'e str, &'e [Expr])>;
 
-impl<'a> Compiler<'a> {
-    pub fn new(constants: Scope, budget: &'a Budget) -> Self {
+impl Compiler {
+    pub fn new(constants: Scope, budget: Budget) -> Self {
         Self {
             budget,
             constants,
@@ -76,13 +86,15 @@ impl<'a> Compiler<'a> {
             program: Program::default(),
             enumerations: Vec::new(),
             pinned: BTreeSet::new(),
+            reads: BTreeSet::new(),
+            writes: BTreeSet::new(),
             view: View::None,
             locals: Vec::new(),
         }
     }
 
-    pub fn machine(&mut self, base: usize, locals: &[Datum]) -> Machine<'_> {
-        Machine::new(&self.program, &mut self.pool, self.budget, base, locals)
+    pub fn machine(&mut self, locals: &[Datum]) -> Machine<'_> {
+        Machine::new(&self.program, &mut self.pool, &self.budget, locals)
     }
 
     pub fn bind(&mut self, name: &str, range: Option<Range>) {
@@ -134,12 +146,9 @@ impl<'a> Compiler<'a> {
 
     /// A call of a function; none if there is no such function.
     fn call(&mut self, name: &Name, arguments: &[Expr]) -> Result<Option<Op>> {
-        let arity = |allowed: bool| match allowed {
-            true => Ok(()),
-            false => Err(Error::at(
-                name.span,
-                format!("`{}` cannot take {} arguments", name.text, arguments.len()),
-            )),
+        let arity = |allowed: bool| {
+            let message = || format!("`{}` cannot take {} arguments", name.text, arguments.len());
+            if allowed { Ok(()) } else { Err(Error::at(name.span, message())) }
         };
         let quantifier = QUANTIFIERS.iter().position(|known| *known == name.text);
         if let (Some(kind), [Expr { kind: Kind::Name(bound), .. }, range @ .., body]) =
@@ -214,9 +223,12 @@ impl<'a> Compiler<'a> {
             let value = self.constants.constant(&Expr::new(Kind::Name(name.to_owned()), span))?;
             return Ok(Op::Constant(Datum::Plain(value)));
         }
-        if let Some((label, pinned)) = self.labels.get(name).filter(|_| self.view == View::All) {
+        if let Some(PlainLabel { code, pinned, reads }) =
+            self.labels.get(name).filter(|_| self.view == View::All)
+        {
             self.pinned.extend(pinned);
-            return Ok(Op::Label(*label));
+            self.reads.extend(reads.iter());
+            return Ok(Op::Label(*code));
         }
         if let Some(index) = self.pool.symbols.get_index_of(name) {
             self.pinned.insert(index as Symbol + 1);
@@ -228,7 +240,7 @@ impl<'a> Compiler<'a> {
         }
         let is_empty = matches!(name, "empty" | "mt_queue");
         is_empty
-            .then(|| Op::Constant(Datum::Queue(Rc::new([]))))
+            .then(|| Op::Constant(Datum::Queue(Arc::new([]))))
             .ok_or_else(|| self.unknown(name, span))
     }
 
@@ -262,7 +274,13 @@ impl<'a> Compiler<'a> {
         let indices =
             copy.zip(family.range.clone()).map(|(copy, range)| (copy, range, family.width));
         let start = offset + if own { 0 } else { family.start };
-        let mut place = Place { start, own, indices: indices.into_iter().collect(), ty };
+        if !own {
+            for copy in 0..family.range.as_ref().map_or(1, Range::len) {
+                let first = start + copy * family.width;
+                self.reads.extend(first as VarId..(first + ty.width()) as VarId);
+            }
+        }
+        let mut place = Place { start, indices: indices.into_iter().collect(), ty };
         while let (Type::Array(range, item), [index, later @ ..]) = (place.ty.clone(), rest) {
             place.indices.push((self.expr(index)?, range, item.width()));
             (place.ty, rest) = ((*item).clone(), later);
@@ -406,7 +424,10 @@ impl<'a> Compiler<'a> {
             return Ok(Statement::Set(local, code));
         }
         match self.place(&path, target.span)? {
-            Some((place, [])) => Ok(Statement::Store(place, code, target.span.to(value.span))),
+            Some((place, [])) => {
+                self.writes.extend(place.extent());
+                Ok(Statement::Store(place, code, target.span.to(value.span)))
+            }
             Some(_) => Err(Error::at(target.span, "only the items of an array can be assigned to")),
             None => Err(match self.expr(target) {
                 Ok(_) => Error::at(target.span, "this is not a variable"),

@@ -2,11 +2,11 @@
 
 use hashbrown::HashSet;
 use indexmap::IndexMap;
-use mc_models::chain::ioimc::{Interface, Wiring};
 use mc_models::error::{Error, Result};
 use mc_models::syntax::ast::Name;
 
 use super::ast::{Automaton, Composition, Specification};
+use super::interface::{self, Interface, Wiring};
 use super::system::System;
 use super::types::twice;
 
@@ -18,7 +18,7 @@ enum Unit<'a> {
 
 type Units<'a> = IndexMap<&'a str, Unit<'a>>;
 
-impl System<'_> {
+impl System {
     /// Builds the outermost composition, or that of all automata if there is none.
     pub fn compose(&mut self, specification: &Specification) -> Result<Wiring> {
         let units = units(specification)?;
@@ -48,14 +48,14 @@ impl System<'_> {
             for selector in hidings.flat_map(|(_, hidden)| hidden) {
                 let chosen =
                     HashSet::<&str>::from_iter(self.compiler.selected(selector, &self.actions)?);
-                if !interface.hide(|action| chosen.contains(action)) {
+                if !interface::hide(&mut interface, |action| chosen.contains(action)) {
                     let message = format!("`{}` is not an output of `{name}`", selector.name.text);
                     return Err(Error::at(selector.name.span, message));
                 }
             }
             built.insert(name, interface);
         }
-        parallel(roots.into_iter(), &mut built).map(Interface::close)
+        parallel(roots.into_iter(), &mut built).map(interface::close)
     }
 }
 
@@ -63,11 +63,7 @@ fn parallel<'a>(
     parts: impl Iterator<Item = &'a Name>,
     built: &mut IndexMap<&str, Interface>,
 ) -> Result<Interface> {
-    let mut all = Interface::default();
-    parts
-        .filter_map(|part| built.swap_remove(&*part.text))
-        .try_for_each(|part| all.parallel(part))?;
-    Ok(all)
+    interface::parallel(parts.map(|part| built.swap_remove(&*part.text).expect("parts come first")))
 }
 
 fn units(specification: &Specification) -> Result<Units<'_>> {

@@ -1,6 +1,6 @@
 //! Values and types, and how a value is laid out as numbers in a state.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use indexmap::IndexSet;
 use mc_models::network::{self, Value};
@@ -12,8 +12,8 @@ pub type Symbol = i32;
 pub enum Datum {
     Plain(Value),
     Symbol(Symbol),
-    Queue(Rc<[Datum]>),
-    Array(Rc<(Range, Vec<Datum>)>),
+    Queue(Arc<[Datum]>),
+    Array(Arc<(Range, Vec<Datum>)>),
     /// An index into [`Pool::terms`].
     Term(i32),
 }
@@ -23,7 +23,7 @@ pub enum Datum {
 pub enum Range {
     Numbers(i32, i32),
     /// In ascending order.
-    Symbols(Rc<[Symbol]>),
+    Symbols(Arc<[Symbol]>),
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -32,10 +32,10 @@ pub enum Type {
     Real,
     Range(Range),
     /// The terms of the datatype with this name.
-    Term(Rc<str>),
-    Array(Range, Rc<Type>),
+    Term(Arc<str>),
+    Array(Range, Arc<Type>),
     /// Laid out as the length, then the items, then blanks up to the capacity.
-    Queue(usize, Rc<Type>),
+    Queue(usize, Arc<Type>),
 }
 
 /// A function of a datatype.
@@ -134,7 +134,7 @@ impl Type {
     }
 
     /// Fills an unused place in a queue, so that equal queues are laid out alike.
-    fn blank(&self, entries: &mut [i32]) {
+    pub fn blank(&self, entries: &mut [i32]) {
         match self {
             Self::Range(Range::Numbers(low, high)) => entries[0] = 0.clamp(*low, *high),
             Self::Array(_, item) => {
@@ -158,17 +158,19 @@ impl Pool {
         };
         match ty {
             Type::Bool => Datum::bool(entries[0] != 0),
-            Type::Real => {
-                Datum::Plain(Value::Real(f64::from_bits(self.reals[entries[0] as usize])))
-            }
+            Type::Real => Datum::Plain(self.real(entries[0])),
             Type::Range(Range::Numbers(..)) => Datum::int(entries[0].into()),
             Type::Range(Range::Symbols(_)) => Datum::Symbol(entries[0]),
             Type::Term(_) => Datum::Term(entries[0]),
             Type::Array(range, item) => {
-                Datum::Array(Rc::new((range.clone(), items(item, 0, range.len()).collect())))
+                Datum::Array(Arc::new((range.clone(), items(item, 0, range.len()).collect())))
             }
             Type::Queue(_, item) => Datum::Queue(items(item, 1, entries[0] as usize).collect()),
         }
+    }
+
+    pub fn real(&self, number: i32) -> Value {
+        Value::Real(f64::from_bits(self.reals[number as usize]))
     }
 
     /// Lays `value` out at the start of `entries`, or says why it does not fit. A single value
@@ -282,6 +284,8 @@ impl Pool {
     fn write(&self, value: &Datum, text: &mut String) {
         match value {
             Datum::Plain(value) => *text += &value.to_string(),
+            // An unused place in a queue.
+            Datum::Symbol(0) => text.push('-'),
             Datum::Symbol(symbol) => *text += &self.symbols[*symbol as usize - 1],
             Datum::Queue(items) => self.write_all('[', items, ']', text),
             Datum::Array(array) => self.write_all('[', &array.1, ']', text),
@@ -299,7 +303,9 @@ impl Pool {
         const ROOM: usize = 200;
         text.push(open);
         for (index, item) in items.iter().enumerate() {
-            text.extend((index > 0).then_some(','));
+            if index > 0 {
+                text.push(',');
+            }
             if text.len() > ROOM {
                 *text += "...";
                 break;

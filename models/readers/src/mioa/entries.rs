@@ -1,7 +1,7 @@
 //! The numbers in a state, one by one: what they are called, and which symbols they belong to.
 
 use hashbrown::HashMap;
-use mc_models::network::{BinaryOp, Domain, Expr, VarId};
+use mc_models::network::{self, Domain, Value};
 
 use super::data::{Datum, Pool, Range, Symbol, Type};
 use super::system::System;
@@ -15,9 +15,11 @@ pub struct Entry {
     pub ty: Type,
     /// The symbols among the parameter and the indices that lead to it.
     pub owners: Vec<Symbol>,
+    /// Its value, if it is a `Real` that no effect assigns to.
+    pub constant: Option<Value>,
 }
 
-impl System<'_> {
+impl System {
     /// `is_taken` says which short names mean something else.
     pub fn list_entries(&mut self, is_taken: impl Fn(&str) -> bool) {
         let (pool, mut entries) = (&self.compiler.pool, Vec::new());
@@ -32,7 +34,7 @@ impl System<'_> {
                 };
                 let names = short.into_iter().chain([format!("{}.{name}", copy.name)]).collect();
                 let owners = copy.parameter.iter().filter_map(Datum::symbol).collect();
-                Entry { names, ty: ty.clone(), owners }.flatten(pool, &mut entries);
+                Entry { names, ty: ty.clone(), owners, constant: None }.flatten(pool, &mut entries);
             }
         }
         let mut uses: HashMap<String, usize> = HashMap::new();
@@ -43,6 +45,18 @@ impl System<'_> {
         for Entry { names, .. } in &mut entries {
             if names.len() > 1 && (uses[&names[0]] > 1 || is_taken(&names[0])) {
                 names.remove(0);
+            }
+        }
+        let mut is_written = vec![false; entries.len()];
+        for rule in &self.rules {
+            let first = self.copies[rule.copy].entries.start;
+            rule.routine.writes.iter().for_each(|offset| is_written[first + offset] = true);
+        }
+        for (id, entry) in entries.iter_mut().enumerate() {
+            // An unused place in a queue refers to no real.
+            let is_known = entry.ty == Type::Real && (self.initial[id] as usize) < pool.reals.len();
+            if is_known && !is_written[id] {
+                entry.constant = Some(pool.real(self.initial[id]));
             }
         }
         self.entries = entries;
@@ -59,6 +73,7 @@ impl Entry {
                 .collect(),
             ty: ty.clone(),
             owners: self.owners.iter().copied().chain(owner).collect(),
+            constant: None,
         };
         let (range, item) = match &self.ty {
             Type::Array(range, item) => (range.clone(), item),
@@ -79,56 +94,21 @@ impl Entry {
         }
     }
 
-    pub fn bounds(&self) -> (i32, i32) {
+    /// The type of the network's variable.
+    pub fn value_type(&self) -> network::Type {
+        if self.ty == Type::Bool { network::Type::Bool } else { network::Type::Int }
+    }
+
+    /// The domain of the network's variable, unless its values are numbered as they are met.
+    pub fn domain(&self, pool: &Pool) -> Option<Domain> {
         match &self.ty {
-            Type::Bool => (0, 1),
-            Type::Range(Range::Numbers(low, high)) => (*low, *high),
-            Type::Range(Range::Symbols(symbols)) => (0, symbols.last().copied().unwrap_or(0)),
-            _ => (0, i32::MAX),
+            Type::Bool => Some(Domain::Bool),
+            Type::Range(Range::Numbers(low, high)) => Some(Domain::Range(*low, *high)),
+            Type::Range(Range::Symbols(symbols)) => {
+                let all = 0..=symbols.last().copied().unwrap_or(0);
+                Some(Domain::Named(all.map(|symbol| pool.show(&Datum::Symbol(symbol))).collect()))
+            }
+            _ => None,
         }
     }
-
-    /// The number of names that [`Entry::domain`] lists.
-    pub fn listed(&self, pool: &Pool) -> usize {
-        match &self.ty {
-            Type::Real => pool.reals.len(),
-            Type::Term(_) => pool.terms.len(),
-            Type::Range(Range::Symbols(_)) => self.bounds().1 as usize + 1,
-            _ => 0,
-        }
-    }
-
-    pub fn domain(&self, pool: &Pool) -> Domain {
-        let shown = |number: usize| match (&self.ty, number) {
-            (Type::Range(_), 0) => "-".to_owned(),
-            _ => pool.show(&pool.load(&self.ty, &[number as i32])),
-        };
-        match &self.ty {
-            Type::Bool => Domain::Bool,
-            Type::Range(Range::Numbers(low, high)) => Domain::Range(*low, *high),
-            _ => Domain::Named((0..self.listed(pool)).map(shown).collect()),
-        }
-    }
-
-    /// What formulas read in the entry. They cannot look into a term.
-    pub fn meaning(&self, id: VarId, domain: &Domain, pool: &Pool) -> Option<Expr> {
-        let number = Expr::variable(id, domain.ty());
-        match self.ty {
-            Type::Term(_) => None,
-            Type::Real => Some(real(&number, 0..pool.reals.len(), pool)),
-            _ => Some(number),
-        }
-    }
-}
-
-/// The real that `number` refers to, by bisection.
-fn real(number: &Expr, ids: std::ops::Range<usize>, pool: &Pool) -> Expr {
-    if ids.len() <= 1 {
-        return Expr::real(
-            pool.reals.get_index(ids.start).map_or(0.0, |&bits| f64::from_bits(bits)),
-        );
-    }
-    let middle = ids.start + ids.len() / 2;
-    let below = Expr::binary(BinaryOp::Less, number.clone(), Expr::int(middle as i64));
-    Expr::if_else(below, real(number, ids.start..middle, pool), real(number, middle..ids.end, pool))
 }

@@ -1,6 +1,7 @@
-//! Runs code in a state (Kuntz & Haverkort, definition 14), and rewrites terms by their axioms.
+//! Runs code in a state (Kuntz & Haverkort, definition 14), and rewrites terms by their axioms. This
+//! defines the semantics that `unroll` keeps.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use mc_models::budget::Budget;
 use mc_models::error::{Cause, Error, Result};
@@ -23,8 +24,6 @@ pub struct Machine<'a> {
     program: &'a Program,
     pool: &'a mut Pool,
     budget: &'a Budget,
-    /// Where the variables of the running automaton start.
-    base: usize,
     locals: SmallVec<[Datum; 4]>,
     /// Where the present function's locals start.
     frame: usize,
@@ -37,11 +36,10 @@ impl<'a> Machine<'a> {
         program: &'a Program,
         pool: &'a mut Pool,
         budget: &'a Budget,
-        base: usize,
         locals: &[Datum],
     ) -> Self {
         let locals = locals.iter().cloned().collect();
-        Self { program, pool, budget, base, locals, frame: 0, steps: 0, depth: 0 }
+        Self { program, pool, budget, locals, frame: 0, steps: 0, depth: 0 }
     }
 
     pub fn run(&mut self, block: &[Statement], state: &mut [i32]) -> Result<()> {
@@ -201,7 +199,7 @@ impl<'a> Machine<'a> {
     }
 
     fn locate(&mut self, place: &Place, state: &[i32]) -> Result<usize> {
-        let mut start = place.start + if place.own { self.base } else { 0 };
+        let mut start = place.start;
         for (index, range, stride) in &place.indices {
             let value = self.value(index, state)?;
             start += stride * self.position(range, &value, index.span)?;
@@ -318,7 +316,7 @@ impl<'a> Machine<'a> {
                     ((**array).clone(), self.position(&array.0, index, span)?);
                 self.step(changed.1.len() / 16, span)?;
                 changed.1[position] = item.clone();
-                Datum::Array(Rc::new(changed))
+                Datum::Array(Arc::new(changed))
             }
             (Lower | Upper, [Datum::Array(array)]) if let Range::Numbers(low, high) = array.0 => {
                 Datum::int(if operation == Lower { low } else { high }.into())

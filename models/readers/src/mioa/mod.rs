@@ -1,33 +1,38 @@
 //! MIOA, the language of Markovian input/output automata (Kuntz & Haverkort, section 3).
 //!
-//! Its loops, queues and terms do not fit the guarded commands of a network, so it is interpreted.
 //! `layout` and `parse` read the text. `types`, `actions` and `compile` turn it into `code` over
-//! `data`, which the `machine` runs. `automata` and `compose` put the `system` together, and
-//! `chain::ioimc` explores and closes it, with the `symmetry` of its `entries`. `observe` adds labels
-//! and rewards.
+//! `data`, and `observe` does so for labels and rewards. `automata`, `interface` and `compose` put the
+//! `system` together, and `lower` makes a network of it, with one variable for each of its `entries`
+//! and with their `symmetry`. Code becomes expressions by `unroll` and `fusion`. What cannot, such as
+//! the rewriting of terms, is left to the `machine`.
 
 mod actions;
-mod ast;
+pub(crate) mod ast;
 mod automata;
 mod code;
 mod compile;
 mod compose;
 mod data;
 mod entries;
+mod fusion;
+mod interface;
 mod layout;
+mod lower;
 mod machine;
 mod observe;
 mod parse;
 mod symmetry;
 mod system;
+#[cfg(test)]
+mod tests;
 mod types;
+mod unroll;
 
 use std::sync::Arc;
 
 use compile::Compiler;
-use mc_models::chain::ioimc;
 use mc_models::error::{Errors, Result};
-use mc_models::network::Scope;
+use mc_models::network::{Choices, Network, Scope};
 use mc_models::syntax::Source;
 use system::System;
 
@@ -36,18 +41,38 @@ use super::{Model, Reading};
 
 /// Reads a model.
 pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
-    let Reading { constants: given, needs, budget, .. } = reading;
     let specification = Errors::gather(|errors| parse::parse(source.text(), errors))?;
+    let network = lower(&specification, source, reading)?;
+    Ok(Model::of_network(network, specification.measures, Vec::new()))
+}
+
+/// The network of `specification`, whose spans refer to `source`.
+pub(crate) fn lower(
+    specification: &ast::Specification,
+    source: &Arc<Source>,
+    reading: &Reading,
+) -> Result<Network> {
+    lower_within(specification, source, reading, unroll::MAX_TOTAL_STEPS)
+}
+
+/// Unrolling may take this many `steps`. Without any, all code is left to the machine.
+fn lower_within(
+    specification: &ast::Specification,
+    source: &Arc<Source>,
+    reading: &Reading,
+    steps: usize,
+) -> Result<Network> {
+    let Reading { constants: given, needs, budget, .. } = reading;
     let mut constants = Scope::default();
     define_all(&specification.constants, given, &mut constants)?;
-    let mut system = System::new(Compiler::new(constants.clone(), budget), given);
+    let mut system = System::new(Compiler::new(constants.clone(), budget.clone()), given.clone());
     system.compiler.declare_types(&specification.types, &specification.datatypes)?;
-    let wiring = system.compose(&specification)?;
+    let wiring = system.compose(specification)?;
     if !wiring.unheard.is_empty() {
         let some = wiring.unheard[..wiring.unheard.len().min(10)].join("`, `");
         budget.warn(format!("no automaton outputs these inputs, so they never happen: `{some}`"));
     }
-    let observers = system.observers(&specification, &wiring, needs)?;
+    let observers = system.observers(specification, &wiring, needs)?;
     let rates = system.given_rates.clone();
     system.list_entries(|name| {
         constants.find(name, false).is_some()
@@ -55,13 +80,9 @@ pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
             || observers.labels.contains_key(name)
     });
 
-    let symmetry = system.symmetry(&observers, needs);
-    let has_impulses = system.impulses.iter().any(|own| !own.is_empty());
-    let earning = if has_impulses { observers.rewards.len() } else { 0 };
-    let explored = ioimc::explore(&mut system, &wiring, &symmetry, earning, budget)?;
-    let layout = explored.layout.clone();
-    let mut observe = |packed: &[u64]| system.observe(&observers, &layout, packed);
-    let chain =
-        ioimc::close(explored, wiring, &mut observe, needs, reading.resolve_uniformly, budget)?;
-    Ok(Model::of_chain(chain, specification.measures, Vec::new()))
+    let mut network = Network::new(source);
+    network.choices = if reading.resolve_uniformly { Choices::Uniform } else { Choices::Open };
+    network.symmetry = system.symmetry(&observers, needs);
+    lower::lower(system, wiring, &observers, needs, steps, &mut network)?;
+    Ok(network)
 }

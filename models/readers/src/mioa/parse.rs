@@ -1,7 +1,6 @@
 //! The grammar of MIOA: that of the paper's listings, and of its definitions 5 to 11.
 
 use chumsky::prelude::*;
-use mc_models::chain::ioimc::Direction;
 use mc_models::error::{Error, Errors, Result};
 use mc_models::network::UnaryOp;
 use mc_models::syntax::ast::{Expr, Kind, Name};

@@ -9,13 +9,13 @@ use std::collections::BTreeSet;
 use hashbrown::HashMap;
 use indexmap::IndexMap;
 use mc_models::chain::Needs;
-use mc_models::chain::ioimc::{Interchangeable, Symmetry};
+use mc_models::network::{Interchangeable, Symmetry};
 
 use super::data::{Datum, Symbol};
 use super::observe::Observers;
 use super::system::System;
 
-impl System<'_> {
+impl System {
     pub fn symmetry(&self, observers: &Observers, needs: &Needs) -> Symmetry {
         let Some(names) = needs.names.as_ref().filter(|_| !needs.every_state) else {
             return Symmetry::default();
@@ -39,11 +39,10 @@ impl System<'_> {
             entry.owners.iter().for_each(|&owner| owned.entry(owner).or_default().push(index));
         }
         let class = |symbols: Vec<Symbol>| {
-            let names: Vec<_> =
+            let names =
                 symbols.iter().map(|&it| self.compiler.pool.show(&Datum::Symbol(it))).collect();
-            self.compiler.budget.note(format!("interchangeable: {}", names.join(", ")));
-            let entries = symbols.iter().map(|it| owned.remove(it).unwrap_or_default()).collect();
-            Interchangeable { symbols, entries }
+            let variables = symbols.iter().map(|it| owned.remove(it).unwrap_or_default()).collect();
+            Interchangeable { symbols, names, variables }
         };
         let classes = self.classes(&pinned).into_iter().map(class).collect();
         let holders =

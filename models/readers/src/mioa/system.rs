@@ -1,21 +1,30 @@
-//! The compiled automata side by side, ready to be explored.
+//! The compiled automata side by side, and what the machine makes of their rules.
 
-use std::rc::Rc;
+use std::collections::BTreeSet;
+use std::sync::Arc;
 
-use mc_models::chain::ioimc::Automata;
+use hashbrown::HashMap;
+use mc_models::budget::Budget;
 use mc_models::error::{Cause, Error, Result};
-use mc_models::network::{ActionId, Constants};
+use mc_models::network::{Constants, Type, Value};
+use mc_models::syntax::ast::Name;
 
 use super::actions::Actions;
 use super::code::{Code, Statement};
 use super::compile::Compiler;
 use super::data::Datum;
 use super::entries::Entry;
+use super::machine::Machine;
 
-pub struct System<'a> {
-    pub compiler: Compiler<'a>,
+/// The numbers in the effects that are remembered: 16 MB, and enough for a block of the widest states.
+const MAX_REMEMBERED: usize = 1 << 22;
+
+type Entries = Box<[i32]>;
+
+pub struct System {
+    pub compiler: Compiler,
     /// The values of `--const`, and those of them that are rates.
-    pub given: &'a Constants,
+    pub given: Constants,
     pub given_rates: Constants,
     /// In the order of their families.
     pub copies: Vec<Instance>,
@@ -25,37 +34,40 @@ pub struct System<'a> {
     /// The number of entries that all signatures have.
     pub ports: usize,
     pub rules: Vec<Rule>,
-    /// For each action, the reward structures that it earns in, and how much.
-    pub impulses: Vec<Vec<(usize, Rc<Code>)>>,
+    /// By rule, the variables of its automaton before and after it. The network asks for them one by one.
+    effects: HashMap<usize, HashMap<Entries, Result<Entries>>>,
+    remembered: usize,
 }
 
 /// An automaton with a value for its parameter.
 pub struct Instance {
     pub name: String,
     pub family: usize,
-    /// Where its variables start.
-    pub base: usize,
+    /// Where its variables lie.
+    pub entries: std::ops::Range<usize>,
     pub parameter: Option<Datum>,
 }
 
 /// A transition as it is written.
 pub struct Routine {
-    pub action: String,
+    pub action: Name,
     pub precondition: Option<Code>,
     pub rate: Option<Code>,
     pub effect: Vec<Statement>,
+    /// The entries of its automaton that the effect may change.
+    pub writes: BTreeSet<usize>,
 }
 
 /// A routine for one action of one copy.
 pub struct Rule {
-    pub routine: Rc<Routine>,
+    pub routine: Arc<Routine>,
     pub copy: usize,
     /// The parameter and the indices.
     pub locals: Vec<Datum>,
 }
 
-impl<'a> System<'a> {
-    pub fn new(compiler: Compiler<'a>, given: &'a Constants) -> Self {
+impl System {
+    pub fn new(compiler: Compiler, given: Constants) -> Self {
         Self {
             compiler,
             given,
@@ -66,41 +78,84 @@ impl<'a> System<'a> {
             actions: Actions::new(),
             ports: 0,
             rules: Vec::new(),
-            impulses: Vec::new(),
+            effects: HashMap::new(),
+            remembered: 0,
         }
     }
 
-    /// The value of a reward, which must be finite.
-    pub fn reward(&mut self, code: &Code, state: &[i32]) -> Result<f64> {
-        match self.compiler.machine(0, &[]).number(code, state).map(|value| value.real()) {
-            Ok(value) if value.is_finite() => Ok(value),
-            Ok(value) => {
-                Err(self.in_state(Error::at(code.span, format!("this reward is {value}")), state))
-            }
-            Err(error) => Err(self.in_state(error, state)),
-        }
-    }
-
-    pub fn in_state(&self, error: Error, state: &[i32]) -> Error {
-        explained(error, || format!("the state is {}", self.describe(state)))
-    }
-
-    fn in_rule(&self, error: Error, rule: usize, state: &[i32]) -> Error {
-        let Rule { routine, copy, locals } = &self.rules[rule];
-        let copy = &self.copies[*copy];
-        let indices = locals.iter().skip(copy.parameter.iter().len());
-        let action = indices.fold(routine.action.clone(), |name, it| {
-            format!("{name}_{}", self.compiler.pool.show(it))
-        });
-        explained(error, || {
-            format!("this happens in `{action}` of {}", self.variables(copy, state))
+    /// The value of a label or a reward. A formula may ask for it long after the model was read, so
+    /// the time limit of the reading does not hold.
+    pub fn observe(
+        &mut self,
+        code: &Code,
+        locals: &[Datum],
+        ty: Type,
+        state: &[i32],
+    ) -> Result<Value> {
+        let Compiler { program, pool, budget, .. } = &mut self.compiler;
+        let budget = Budget { deadline: None, ..budget.clone() };
+        let mut machine = Machine::new(program, pool, &budget, locals);
+        let value = match ty {
+            Type::Bool => machine.truth(code, state).map(Value::Bool),
+            _ => machine.number(code, state).map(|number| Value::Real(number.real())),
+        };
+        drop(machine);
+        value.map_err(|error| {
+            let each =
+                self.copies.iter().map(|copy| self.variables(copy, &state[copy.entries.clone()]));
+            explained(error, || format!("the state is {}", each.collect::<Vec<_>>().join(" ")))
         })
     }
 
-    fn variables(&self, copy: &Instance, state: &[i32]) -> String {
+    pub fn is_enabled(&mut self, rule: usize, state: &[i32]) -> Result<bool> {
+        let Rule { routine, copy, locals } = &self.rules[rule];
+        let Some(precondition) = &routine.precondition else { return Ok(true) };
+        let own = &state[self.copies[*copy].entries.clone()];
+        let holds = self.compiler.machine(locals).truth(precondition, own);
+        holds.map_err(|error| self.in_rule(error, rule, own))
+    }
+
+    /// The rate of a delay, or 1 for an immediate action.
+    pub fn rate(&mut self, rule: usize, state: &[i32]) -> Result<f64> {
+        let Rule { routine, copy, locals } = &self.rules[rule];
+        let Some(rate) = &routine.rate else { return Ok(1.0) };
+        let own = &state[self.copies[*copy].entries.clone()];
+        let value = self.compiler.machine(locals).number(rate, own);
+        value.map(Value::real).map_err(|error| self.in_rule(error, rule, own))
+    }
+
+    /// The variables of the automaton of `rule` after its effect.
+    pub fn after(&mut self, rule: usize, state: &[i32]) -> Result<&[i32]> {
+        let Rule { routine, copy, locals } = &self.rules[rule];
+        let before = &state[self.copies[*copy].entries.clone()];
+        if !self.effects.get(&rule).is_some_and(|known| known.contains_key(before)) {
+            let mut own: Entries = before.into();
+            let done = self.compiler.machine(locals).run(&routine.effect, &mut own);
+            let after = done.map_err(|error| self.in_rule(error, rule, &own)).map(|()| own);
+            self.compiler.budget.reserve("evaluating", self.compiler.pool.bytes() as f64)?;
+            self.remembered += before.len() + size_of_val(&after);
+            if self.remembered > MAX_REMEMBERED {
+                (self.effects, self.remembered) = (HashMap::new(), 0);
+            }
+            self.effects.entry(rule).or_default().insert(before.into(), after);
+        }
+        self.effects[&rule][before].as_deref().map_err(Error::clone)
+    }
+
+    fn in_rule(&self, error: Error, rule: usize, own: &[i32]) -> Error {
+        let Rule { routine, copy, locals } = &self.rules[rule];
+        let copy = &self.copies[*copy];
+        let indices = locals.iter().skip(copy.parameter.iter().len());
+        let action = indices.fold(routine.action.text.clone(), |name, it| {
+            format!("{name}_{}", self.compiler.pool.show(it))
+        });
+        explained(error, || format!("this happens in `{action}` of {}", self.variables(copy, own)))
+    }
+
+    fn variables(&self, copy: &Instance, own: &[i32]) -> String {
         let (pool, family) = (&self.compiler.pool, &self.compiler.families[copy.family]);
         let shown = family.variables.iter().map(|(name, (offset, ty))| {
-            format!("{name}={}", pool.show(&pool.load(ty, &state[copy.base + offset..])))
+            format!("{name}={}", pool.show(&pool.load(ty, &own[*offset..])))
         });
         format!("{}({})", copy.name, shown.collect::<Vec<_>>().join(","))
     }
@@ -109,60 +164,4 @@ impl<'a> System<'a> {
 /// Adds where a fault of the model happened. A limit on resources has no such place.
 fn explained(error: Error, place: impl FnOnce() -> String) -> Error {
     if matches!(error.cause(), Cause::Input | Cause::Size) { error.help(place()) } else { error }
-}
-
-impl Automata for System<'_> {
-    fn initial(&self) -> &[i32] {
-        &self.initial
-    }
-
-    fn bounds(&self) -> Vec<(i32, i32)> {
-        self.entries.iter().map(Entry::bounds).collect()
-    }
-
-    fn weight(&mut self, rule: usize, state: &[i32]) -> Result<f64> {
-        let Rule { routine, copy, locals } = &self.rules[rule];
-        let mut machine = self.compiler.machine(self.copies[*copy].base, locals);
-        let mut weight = || {
-            let enabled =
-                routine.precondition.as_ref().map_or(Ok(true), |it| machine.truth(it, state))?;
-            let Some(rate) = routine.rate.as_ref().filter(|_| enabled) else {
-                return Ok(f64::from(enabled));
-            };
-            match machine.number(rate, state)?.real() {
-                value if value >= 0.0 && value.is_finite() => Ok(value),
-                value => Err(Error::at(
-                    rate.span,
-                    format!("a rate must be finite and not negative, unlike {value}"),
-                )),
-            }
-        };
-        let weight = weight();
-        drop(machine);
-        weight.map_err(|error| self.in_rule(error, rule, state))
-    }
-
-    fn apply(&mut self, rule: usize, state: &mut [i32]) -> Result<()> {
-        let Rule { routine, copy, locals } = &self.rules[rule];
-        let done =
-            self.compiler.machine(self.copies[*copy].base, locals).run(&routine.effect, state);
-        done.map_err(|error| self.in_rule(error, rule, state))
-    }
-
-    fn earn(&mut self, action: ActionId, state: &[i32], impulses: &mut [Vec<f64>]) -> Result<()> {
-        impulses.iter_mut().for_each(|each| each.push(0.0));
-        for (reward, code) in self.impulses[action as usize].clone() {
-            let value = self.reward(&code, state)?;
-            impulses[reward].last_mut().into_iter().for_each(|last| *last += value);
-        }
-        Ok(())
-    }
-
-    fn describe(&self, state: &[i32]) -> String {
-        self.copies.iter().map(|copy| self.variables(copy, state)).collect::<Vec<_>>().join(" ")
-    }
-
-    fn bytes(&self) -> usize {
-        self.compiler.pool.bytes()
-    }
 }

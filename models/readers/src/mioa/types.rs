@@ -1,6 +1,6 @@
 //! Declared types, and datatypes with their functions and axioms (definition 11).
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use mc_models::error::{Cause, Error, Result};
 use mc_models::network::Resolver;
@@ -15,7 +15,7 @@ use super::data::{Operation, Range, Symbol, Type};
 /// The most numbers in a state, and also the most symbols.
 pub const MAX_WIDTH: usize = 100_000;
 
-impl Compiler<'_> {
+impl Compiler {
     /// Types may use the datatypes and earlier types.
     pub fn declare_types(
         &mut self,
@@ -74,11 +74,11 @@ impl Compiler<'_> {
                 _ => Type::Range(self.range(set)?),
             },
             ast::Type::Array(indices, item) => {
-                Type::Array(self.range(indices)?, Rc::new(self.ty(item, span)?))
+                Type::Array(self.range(indices)?, Arc::new(self.ty(item, span)?))
             }
             ast::Type::Queue(capacity, item) => {
                 let capacity = self.numbers(None, capacity)?.len();
-                Type::Queue(capacity, Rc::new(self.ty(item, span)?))
+                Type::Queue(capacity, Arc::new(self.ty(item, span)?))
             }
         };
         let nesting = std::iter::successors(Some(&ty), |ty| match ty {
@@ -135,7 +135,7 @@ impl Compiler<'_> {
             }
         }
         let symbols = sorted(symbols);
-        self.enumerations.push(Rc::clone(&symbols));
+        self.enumerations.push(Arc::clone(&symbols));
         self.budget.check().map(|()| Some(Range::Symbols(symbols)))
     }
 
@@ -224,7 +224,7 @@ pub fn twice(name: &Name) -> Error {
     Error::at(name.span, format!("`{}` is declared twice", name.text))
 }
 
-fn sorted(mut symbols: Vec<Symbol>) -> Rc<[Symbol]> {
+fn sorted(mut symbols: Vec<Symbol>) -> Arc<[Symbol]> {
     symbols.sort_unstable();
     symbols.dedup();
     symbols.into()

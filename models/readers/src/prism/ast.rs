@@ -96,13 +96,13 @@ pub enum Operand {
 }
 
 pub enum Operation {
-    Parallel(Meeting, Term),
+    Parallel(SyncSet, Term),
     Hide(Vec<Name>),
     Rename(Vec<(Name, Name)>),
 }
 
 /// The actions on which two processes synchronise.
-pub enum Meeting {
+pub enum SyncSet {
     /// `||`: those that both have.
     Shared,
     /// `|[a,b]|`, and `|||` for none.

@@ -4,16 +4,16 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 use mc_models::error::{Error, Errors, Result};
+use mc_models::network::compose::Process;
 use mc_models::network::{
-    Activity, Domain, Expr, ImpulseRule, Network, RateRule, Resolver, RewardRules, Scope, Start,
-    Timing, Type, VarId,
+    Domain, Expr, ImpulseRule, Network, RateRule, Resolver, RewardRules, Scope, Start, Type, VarId,
 };
 use mc_models::syntax::Source;
 
 use super::ast::{Earner, File, Rewards, Values, Variable};
 use super::module::{Context, domain};
 use super::names::{self, Instance, Local};
-use super::system::{Composer, Process};
+use super::system::{Composer, merged};
 use crate::Reading;
 
 /// Stands for a faulty domain and initial value, so that the other variables keep their ids.
@@ -84,15 +84,11 @@ fn variables(file: &File, instances: &[Instance<'_>], errors: &Errors) -> Result
     Ok(scope)
 }
 
-fn add_activities(network: &mut Network, process: Process) {
-    for (name, step) in process.actions {
-        let action = Some(network.actions.len() as u32);
-        network.actions.push(name.clone());
-        network.activities.push(Activity { name, action, timing: Timing::Timed, step });
+fn add_activities(network: &mut Network, mut process: Process) {
+    for (action, moves) in &mut process.actions {
+        *moves = merged(action, std::mem::take(moves));
     }
-    for (name, step) in process.silent {
-        network.activities.push(Activity { name, action: None, timing: Timing::Timed, step });
-    }
+    process.install(network);
 }
 
 /// The meaning of the `init` block, if there is one.

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use mc_models::error::{Error, Errors, Result};
+use mc_models::network::compose::Process;
 use mc_models::network::{
     Assignment, Command, Domain, Expr, Node, Resolver, Scope, Step, Type, VarId,
 };
@@ -11,7 +12,7 @@ use mc_models::syntax::ast::{Expr as Written, Name};
 
 use super::ast::{self, Branch, Values};
 use super::names::Local;
-use super::system::Process;
+use super::system::timed;
 
 /// The domain and the initial value of a variable.
 pub fn domain(variable: &ast::Variable, names: &impl Resolver) -> Result<(Domain, i32)> {
@@ -58,10 +59,11 @@ impl Context<'_> {
         let (instance, mut process) = (self.names.instance, Process::default());
         for (number, command) in (1..).zip(&instance.body.commands) {
             let step = errors.note(self.command(command))?.unwrap_or(Step::Choice(Vec::new()));
-            match &command.action {
-                Some(action) => process.offer(&instance.renamed(action).text, step),
+            match command.action.as_ref().map(|action| &instance.renamed(action).text) {
+                Some(action) => process.add(Some(action), [timed(action.clone(), step)]),
                 None => {
-                    process.silent.push((format!("{} command {number}", instance.name.text), step))
+                    let name = format!("{} command {number}", instance.name.text);
+                    process.add(None, [timed(name, step)]);
                 }
             }
         }

@@ -203,16 +203,16 @@ fn term<'a>() -> Rule<'a, Term> {
         let postfix = hide.map(Operation::Hide).or(rename.map(Operation::Rename));
         let unary = operand.then(many(postfix)).map(|(first, rest)| Term { first, rest }).boxed();
         let operators = [
-            between("|", between("[", list(name(), ","), "]"), "|").map(Meeting::On).boxed(),
-            symbol("|||").map(|()| Meeting::On(Vec::new())).boxed(),
-            symbol("||").map(|()| Meeting::Shared).boxed(),
+            between("|", between("[", list(name(), ","), "]"), "|").map(SyncSet::On).boxed(),
+            symbol("|||").map(|()| SyncSet::On(Vec::new())).boxed(),
+            symbol("||").map(|()| SyncSet::Shared).boxed(),
         ];
         operators.into_iter().fold(unary, parallel)
     })
     .boxed()
 }
 
-fn parallel<'a>(operand: Rule<'a, Term>, operator: Rule<'a, Meeting>) -> Rule<'a, Term> {
+fn parallel<'a>(operand: Rule<'a, Term>, operator: Rule<'a, SyncSet>) -> Rule<'a, Term> {
     let operation = operator.then(operand.clone());
     let operation = operation.map(|(meeting, right)| Operation::Parallel(meeting, right));
     let extend = |(mut term, more): (Term, Vec<Operation>)| {

@@ -2,78 +2,45 @@
 
 use indexmap::{IndexMap, IndexSet};
 use mc_models::error::{Cause, Error, Result};
-use mc_models::network::Step;
+use mc_models::network::compose::Process;
+use mc_models::network::{Activity, Step, Timing};
 use mc_models::syntax::ast::Name;
 
-use super::ast::{Meeting, Operand, Operation, System, Term};
+use super::ast::{Operand, Operation, SyncSet, System, Term};
 
 /// How deep terms and named systems may lie inside each other, and the steps that they make.
 const MAX_DEPTH: usize = 500;
 
-/// The behaviour of some modules.
-#[derive(Default)]
-pub struct Process {
-    /// The moves of each action in its alphabet. A blocked action has an empty choice.
-    pub actions: IndexMap<String, Step>,
-    /// The moves without an action, each with a name for messages.
-    pub silent: Vec<(String, Step)>,
+/// A move that is called `name` in messages.
+pub fn timed(name: String, step: Step) -> Activity {
+    Activity { name, action: None, timing: Timing::Timed, step }
 }
 
-impl Process {
-    /// Adds an alternative for `action`.
-    pub fn offer(&mut self, action: &str, step: Step) {
-        match self.actions.entry(action.to_owned()).or_insert(blocked()) {
-            Step::Choice(steps) => steps.push(step),
-            other => *other = Step::Choice(vec![std::mem::replace(other, blocked()), step]),
-        }
-    }
+/// One activity for all `moves` of `action`.
+pub fn merged(action: &str, moves: Vec<Activity>) -> Vec<Activity> {
+    vec![timed(action.to_owned(), any(moves))]
+}
 
-    fn join(&mut self, mut other: Process, meeting: &Meeting) {
-        let together: Vec<String> = match meeting {
-            Meeting::On(names) => {
-                let distinct: IndexSet<_> = names.iter().map(|name| name.text.clone()).collect();
-                distinct.into_iter().collect()
-            }
-            Meeting::Shared => other
-                .actions
-                .keys()
-                .filter(|name| self.actions.contains_key(*name))
-                .cloned()
-                .collect(),
+fn any(moves: Vec<Activity>) -> Step {
+    Step::choice(moves.into_iter().map(|one| one.step).collect())
+}
+
+/// An action that one side lacks is blocked, but stays in the alphabet.
+fn join(left: &mut Process, right: Process, sync_set: &SyncSet) -> Result<()> {
+    let actions: Vec<String> = match sync_set {
+        SyncSet::On(names) => names.iter().map(|name| name.text.clone()).collect(),
+        SyncSet::Shared => {
+            right.actions.keys().filter(|name| left.actions.contains_key(*name)).cloned().collect()
+        }
+    };
+    left.compose(right, &actions, |index, left, right| {
+        let step = match (left.is_empty(), right.is_empty()) {
+            (true, true) => return Ok(Vec::new()),
+            (false, false) => Step::sync([any(left), any(right)]),
+            _ => Step::Choice(Vec::new()),
         };
-        for action in together {
-            match (self.actions.get_mut(&action), other.actions.swap_remove(&action)) {
-                (Some(Step::Sync(steps)), Some(partner)) => steps.push(partner),
-                (Some(own), Some(partner)) => {
-                    *own = Step::Sync(vec![std::mem::replace(own, blocked()), partner]);
-                }
-                (None, None) => {}
-                _ => _ = self.actions.insert(action, blocked()),
-            }
-        }
-        other.actions.into_iter().for_each(|(action, step)| self.offer(&action, step));
-        self.silent.append(&mut other.silent);
-    }
-
-    fn hide(&mut self, actions: &[Name]) {
-        self.silent
-            .extend(actions.iter().filter_map(|name| self.actions.shift_remove_entry(&name.text)));
-    }
-
-    fn rename(&mut self, pairs: &[(Name, Name)]) {
-        for (action, step) in std::mem::take(&mut self.actions) {
-            let pair = pairs.iter().find(|(old, _)| old.text == action);
-            self.offer(pair.map_or(&action, |(_, new)| &new.text), step);
-        }
-    }
-}
-
-fn blocked() -> Step {
-    Step::Choice(Vec::new())
-}
-
-fn depth(step: &Step) -> usize {
-    1 + step.operands().iter().map(depth).max().unwrap_or(0)
+        Ok(vec![timed(actions[index].clone(), step)])
+    })
 }
 
 /// Puts the modules together.
@@ -103,8 +70,9 @@ impl<'a> Composer<'a> {
         }
         let Some(main) = self.systems.get(names.get_index_of(&None).unwrap_or(0)) else {
             let mut all = Process::default();
-            let modules = self.modules.values_mut().filter_map(Option::take);
-            modules.for_each(|module| all.join(module, &Meeting::Shared));
+            for module in self.modules.values_mut().filter_map(Option::take) {
+                join(&mut all, module, &SyncSet::Shared)?;
+            }
             return Ok(all);
         };
         let process = self.term(&main.term, 0).map_err(|error| error.or_at(main.span))?;
@@ -127,7 +95,7 @@ impl<'a> Composer<'a> {
             self.apply(operation, &mut process, level + 1)?;
             // Measuring takes a walk over all steps, and one operation adds at most one level.
             let due = count % 64 == 0;
-            if due && process.actions.values().any(|step| depth(step) > MAX_DEPTH) {
+            if due && process.actions.values().flatten().any(|it| it.step.depth() > MAX_DEPTH) {
                 return Err(too_deep());
             }
         }
@@ -157,21 +125,25 @@ impl<'a> Composer<'a> {
 
     fn apply(&mut self, operation: &Operation, process: &mut Process, level: usize) -> Result<()> {
         match operation {
-            Operation::Parallel(meeting, right) => {
+            Operation::Parallel(sync_set, right) => {
                 let right = self.term(right, level)?;
-                if let Meeting::On(actions) = meeting {
+                if let SyncSet::On(actions) = sync_set {
                     actions.iter().try_for_each(|action| self.require(action))?;
                 }
-                process.join(right, meeting);
+                join(process, right, sync_set)?;
             }
             Operation::Hide(actions) => {
                 actions.iter().try_for_each(|action| self.require(action))?;
-                process.hide(actions);
+                for Name { text, .. } in actions {
+                    process.hide(text, |moves| merged(text, moves));
+                }
             }
             Operation::Rename(pairs) => {
                 pairs.iter().try_for_each(|(old, _)| self.require(old))?;
                 self.alphabet.extend(pairs.iter().map(|(_, new)| new.text.clone()));
-                process.rename(pairs);
+                process.rename(|action| {
+                    pairs.iter().find(|(old, _)| old.text == action).map(|(_, new)| &*new.text)
+                });
             }
         }
         Ok(())

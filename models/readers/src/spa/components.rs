@@ -7,13 +7,15 @@
 use indexmap::IndexMap;
 use mc_models::budget::Budget;
 use mc_models::error::{Error, Result};
+use mc_models::network::compose::Process as Moves;
 use mc_models::network::{
-    Assignment, BinaryOp, Command, Domain, Expr, Network, Node, Resolver, Start, Step, Value, VarId,
+    Activity, Assignment, BinaryOp, Command, Domain, Expr, Network, Node, Resolver, Start, Step,
+    Value, VarId,
 };
 use mc_models::syntax::{Source, Span};
 
 use super::ast::{Form, Process, Term};
-use super::moves::{Move, Moves};
+use super::moves::{self, INTERNAL, wrapped};
 use super::processes::{Position, Processes, resting, unguarded};
 
 /// The prefixes and components that a model may expand to.
@@ -86,11 +88,11 @@ impl<'a> Builder<'a> {
             let mut moves = Moves::default();
             if let Form::Hide(actions, inner) = &position.term.form {
                 moves = builder.compose(position.at(inner))?;
-                moves.hide(actions);
+                actions.iter().for_each(|action| moves.hide(&action.text, |moves| moves));
             } else if let Form::Parallel(first, rest) = &position.term.form {
                 moves = builder.compose(position.at(first))?;
                 for (shared, next) in rest {
-                    moves.compose(shared, builder.compose(position.at(next))?)?;
+                    moves::compose(&mut moves, shared, builder.compose(position.at(next))?)?;
                 }
             }
             Ok(moves)
@@ -149,7 +151,8 @@ impl<'a> Builder<'a> {
             let here = self.components[component].is_at(location, &self.network);
             let origin = Origin { component, location };
             match found.inner.clone() {
-                Some(inner) => moves.absorb(inner, |step| Step::When(here.clone(), Box::new(step))),
+                Some(inner) => moves
+                    .interleave(wrapped(inner, |step| Step::When(here.clone(), Box::new(step)))),
                 None => self.exits(origin, found.position.clone(), here, &mut moves)?,
             }
             location += 1;
@@ -191,7 +194,8 @@ impl<'a> Builder<'a> {
                 let weight = position.number(&prefix.value)?;
                 let step = Step::Command(Command { guard, weight, updates, span: prefix.span });
                 let name = prefix.action.text.clone();
-                moves.add(&prefix.action.text, [Move { name, timing: prefix.timing, step }]);
+                let visible = Some(&*prefix.action.text).filter(|action| *action != INTERNAL);
+                moves.add(visible, [Activity { name, action: None, timing: prefix.timing, step }]);
             }
             Form::Parallel(..) | Form::Hide(..) => {
                 let (location, updates) = self.jump(origin, &position)?;
@@ -199,8 +203,8 @@ impl<'a> Builder<'a> {
                 let entry = Step::Command(Command { guard, weight: Expr::int(1), updates, span });
                 let inner = self.components[origin.component].locations[location].inner.clone();
                 let inner = inner.expect("a composition has the moves of its components");
-                self.spend(inner.0.values().map(Vec::len).sum(), span)?;
-                moves.absorb(inner, |step| Step::Sync(vec![entry.clone(), step]));
+                self.spend(inner.actions.values().flatten().chain(&inner.silent).count(), span)?;
+                moves.interleave(wrapped(inner, |step| Step::Sync(vec![entry.clone(), step])));
             }
         }
         Ok(())

@@ -12,13 +12,12 @@ use std::sync::Arc;
 pub use parse::parse;
 
 use self::components::Builder;
-use self::moves::{INTERNAL, Move};
 use self::observers::{Occurrences, observe};
 use self::processes::Processes;
 use super::definitions::define_all;
 use super::{Model, Reading};
 use mc_models::error::{Errors, Result};
-use mc_models::network::{ActionId, Activity, Network, VarId};
+use mc_models::network::{Network, VarId};
 use mc_models::syntax::Source;
 
 /// Reads a model.
@@ -50,12 +49,7 @@ pub fn lower(
         Builder { processes, source, budget, network, shared, components, open, items: 0 };
     let moves = builder.compose(processes.root(specification.span)?)?;
     let Builder { mut network, components, .. } = builder;
-    for (action, moves) in moves.0 {
-        let id = (action != INTERNAL).then_some(network.actions.len() as ActionId);
-        network.actions.extend(id.map(|_| action));
-        let activity = |Move { name, timing, step }| Activity { name, action: id, timing, step };
-        network.activities.extend(moves.into_iter().map(activity));
-    }
+    moves.install(&mut network);
     let occurrences = Occurrences::name(&components, processes, &mut network);
     observe(specification, processes, &occurrences, &mut network, budget, errors)?;
     Ok(network)

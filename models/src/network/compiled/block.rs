@@ -26,6 +26,8 @@ pub struct Block {
     columns: Vec<[u64; LANES]>,
     signals: Vec<u64>,
     stack: Vec<[f64; LANES]>,
+    /// The values of the variables, lane after lane, once something has needed them.
+    unpacked: Vec<i32>,
     all: u64,
     faults: u64,
 }
@@ -36,6 +38,7 @@ impl Block {
             columns: vec![[0; LANES]; layout.words],
             signals: vec![0; circuit.wires()],
             stack: vec![[0.0; LANES]],
+            unpacked: Vec::new(),
             all: 0,
             faults: 0,
             compiled: Arc::new((layout, circuit)),
@@ -56,6 +59,7 @@ impl Block {
             }
         }
         (self.all, self.faults) = (u64::MAX >> (LANES - packed.len() / words), 0);
+        self.unpacked.clear();
         self.compiled.1.run(&self.columns, &mut self.signals);
     }
 
@@ -115,8 +119,12 @@ impl Block {
     /// counts among the faults and the value is NaN.
     pub fn values(&mut self, number: &Number, mask: u64) -> &[f64] {
         if number.run(mask, &self.columns, &self.signals, &mut self.stack).is_none() {
+            if self.unpacked.is_empty() {
+                self.unpacked = lanes(self.all).flat_map(|lane| self.state(lane)).collect();
+            }
+            let width = self.layout().fields.len();
             for (index, lane) in lanes(mask).enumerate() {
-                let value = number.expr.eval(&self.state(lane));
+                let value = number.expr.eval(&self.unpacked[lane * width..][..width]);
                 self.faults |= u64::from(value.is_err()) << lane;
                 self.stack[0][index] = value.map_or(f64::NAN, |value| value.real());
             }

@@ -10,7 +10,7 @@ use crate::network::{BinaryOp, Expr, Function, Node, Type, UnaryOp};
 
 /// Formulas that use each other can stand for millions of operators. Such expressions are left to
 /// [`Expr::eval`], which needs no copy of them.
-const LARGEST: u32 = 1 << 15;
+const MAX_SIZE: u32 = 1 << 15;
 
 /// The start of expressions that are evaluated only where a condition holds.
 pub struct Section {
@@ -63,7 +63,7 @@ impl<'a> Compiler<'a> {
         }
         let mut both = |a, b| Box::new([self.condition(a), self.condition(b)]);
         match expr.node() {
-            _ if expr.size() > LARGEST => Condition::NotZero(self.number(expr)),
+            _ if expr.size() > MAX_SIZE => Condition::NotZero(self.number(expr)),
             Node::Binary(BinaryOp::And, [a, b]) => Condition::And(both(a, b)),
             Node::Binary(BinaryOp::Or, [a, b]) => Condition::Or(both(a, b)),
             _ => Condition::NotZero(self.number(expr)),
@@ -73,7 +73,7 @@ impl<'a> Compiler<'a> {
     /// An expression of any type; true is 1.
     pub fn number(&mut self, expr: &Expr) -> Number {
         let mut program = Vec::new();
-        if expr.size() <= LARGEST || self.wire(expr).is_some() {
+        if expr.size() <= MAX_SIZE || self.wire(expr).is_some() {
             self.emit(expr, &mut program);
         }
         Number::new(expr.clone(), program)
@@ -92,6 +92,7 @@ impl<'a> Compiler<'a> {
             Node::Variable(id) => {
                 return program.push(Operation::Field(self.layout.fields[*id as usize]));
             }
+            Node::Interpreted(..) | Node::Failure(_) => program.push(Operation::Interpret),
             Node::Unary(op, _) => program.push(Operation::Unary(*op)),
             Node::Binary(BinaryOp::Power, _) => program.push(call(Function::Pow)),
             Node::Binary(op, _) => program.push(Operation::Binary(*op)),
@@ -141,7 +142,7 @@ impl<'a> Compiler<'a> {
                 let (condition, a, b) = (self.wire(condition)?, self.wire(a)?, self.wire(b)?);
                 self.circuit.select(condition, a, b)
             }
-            Node::Call(..) => return None,
+            Node::Call(..) | Node::Interpreted(..) | Node::Failure(_) => return None,
         })
     }
 

@@ -4,7 +4,7 @@ use super::Field;
 use super::circuit::{Circuit, Wire};
 
 /// Numbers stay far below 2^53, where integers and doubles agree and nothing overflows.
-const LARGEST: u64 = 1 << 44;
+const MAX_MAGNITUDE: u64 = 1 << 44;
 
 /// `offset` plus an unsigned number of at most `most`, whose bits start with the lowest.
 #[derive(Clone, Debug)]
@@ -101,7 +101,7 @@ impl Integer {
     }
 
     fn if_small(self) -> Option<Self> {
-        (self.offset.unsigned_abs().max(self.most) <= LARGEST).then_some(self)
+        (self.offset.unsigned_abs().max(self.most) <= MAX_MAGNITUDE).then_some(self)
     }
 }
 

@@ -31,6 +31,8 @@ pub(super) enum Operation {
     Call(Function, Vec<Type>),
     /// Checks that the top entry, a whole number, is exact.
     Whole,
+    /// Leaves the whole expression to [`Expr::eval`].
+    Interpret,
 }
 
 impl Number {
@@ -76,7 +78,10 @@ impl Number {
 impl Operation {
     fn operands(&self) -> usize {
         match self {
-            Operation::Constant(_) | Operation::Field(_) | Operation::Wire(_) => 0,
+            Operation::Constant(_)
+            | Operation::Field(_)
+            | Operation::Wire(_)
+            | Operation::Interpret => 0,
             Operation::Unary(_) | Operation::Whole => 1,
             Operation::Binary(_) | Operation::Min | Operation::Max => 2,
             Operation::Select => 3,
@@ -88,6 +93,7 @@ impl Operation {
     fn compute(&self, first: &mut [f64], others: &[[f64; LANES]]) -> Option<()> {
         match self {
             Operation::Constant(_) | Operation::Field(_) | Operation::Wire(_) => {}
+            Operation::Interpret => return None,
             Operation::Unary(UnaryOp::Not) => {
                 first.iter_mut().for_each(|a| *a = (*a == 0.0).into())
             }

@@ -19,9 +19,9 @@ fn compiled_expressions_have_the_values_and_faults_of_plain_ones() {
         // As text, NaN equals itself.
         let (found, expected) = (values(&number, &layout, &packed), plain(&number));
         assert_eq!(format!("{found:?}"), format!("{expected:?}"), "seed {seed}");
-        let found = truths(&condition, &layout, &packed).map(|masks| {
+        let found = truths(&condition, &layout, &packed).map(|masks| -> Vec<_> {
             (0..states.len()).map(|id| (masks[id / LANES] >> (id % LANES) & 1) as f64).collect()
         });
-        assert_eq!(found, plain(&condition), "seed {seed}");
+        assert_eq!(format!("{found:?}"), format!("{:?}", plain(&condition)), "seed {seed}");
     }
 }

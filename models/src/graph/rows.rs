@@ -1,4 +1,4 @@
-//! The transitions of a few states while they are being worked on, and their impulses.
+//! Weighted edges in compressed sparse rows (CSR), and their impulses.
 
 use std::cmp::Ordering;
 use std::ops::Range;
@@ -8,8 +8,11 @@ use crate::network::ActionId;
 /// A move, or a bundle of paths through vanishing states.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Edge {
+    /// Where it leads.
     pub target: u32,
+    /// Edges with different actions are never joined.
     pub action: ActionId,
+    /// Its impulses.
     pub earning: Earning,
     /// A rate, weight or probability.
     pub weight: f64,
@@ -19,6 +22,7 @@ pub struct Edge {
 pub struct Rows {
     /// Where each row starts in `edges`, and where the last one ends.
     pub starts: Vec<usize>,
+    /// The edges.
     pub edges: Vec<Edge>,
 }
 
@@ -29,20 +33,24 @@ impl Default for Rows {
 }
 
 impl Rows {
-    pub fn len(&self) -> usize {
+    /// The number of rows.
+    pub fn states(&self) -> usize {
         self.starts.len() - 1
     }
 
+    /// Removes all rows.
     pub fn clear(&mut self) {
         self.starts.truncate(1);
         self.edges.clear();
     }
 
+    /// The indices of the edges of `row`.
     #[inline]
     pub fn range(&self, row: usize) -> Range<usize> {
         self.starts[row]..self.starts[row + 1]
     }
 
+    /// The edges of `row`.
     #[inline]
     pub fn row(&self, row: usize) -> &[Edge] {
         &self.edges[self.range(row)]
@@ -61,19 +69,12 @@ impl Rows {
     }
 }
 
-/// Moves whose targets are not numbered yet.
-#[derive(Default)]
-pub struct Moves {
-    pub rows: Rows,
-    /// Packed states, which the edges' targets index.
-    pub targets: Vec<u64>,
-}
-
 /// A vector in [`Earnings`]; the default is zero.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Earning(u32);
 
 impl Earning {
+    /// No impulse at all.
     pub const NOTHING: Self = Self(0);
 }
 
@@ -85,22 +86,26 @@ pub struct Earnings {
 }
 
 impl Earnings {
+    /// Room for vectors of this many entries.
     pub fn new(structures: usize) -> Self {
         Self { values: vec![0.0; structures], averaged: vec![false; structures] }
     }
 
-    pub fn structures(&self) -> usize {
+    fn structures(&self) -> usize {
         self.averaged.len()
     }
 
+    /// The memory that the vectors take.
     pub fn bytes(&self) -> usize {
         size_of_val(&self.values[..])
     }
 
+    /// Forgets all vectors but zero.
     pub fn clear(&mut self) {
         self.values.truncate(self.structures());
     }
 
+    /// The entries of a vector.
     #[inline]
     pub fn get(&self, earning: Earning) -> &[f64] {
         &self.values[earning.0 as usize..][..self.structures()]
@@ -109,6 +114,9 @@ impl Earnings {
     /// Adds to one entry of a vector that nothing else refers to, or of zero.
     #[inline]
     pub fn credit(&mut self, earning: &mut Earning, structure: usize, impulse: f64) {
+        if impulse == 0.0 {
+            return;
+        }
         if *earning == Earning::NOTHING {
             *earning = Earning(self.values.len() as u32);
             self.values.resize(self.values.len() + self.structures(), 0.0);

@@ -1,7 +1,7 @@
 //! An explicit search that runs beside the symbolic one when that advances slowly.
 //!
 //! A round of the symbolic search finds one step's worth of new values and activity-local markings.
-//! The scout follows long chains of them at once: like the explicit phase of Lampka & Siegle (section
+//! This one follows long chains of them at once: like the explicit phase of Lampka & Siegle (section
 //! 3.3), it goes on first from the states that have something new.
 
 use std::collections::VecDeque;
@@ -14,14 +14,14 @@ use crate::explore::{Progress, firings};
 use crate::network::{Network, VarId};
 
 #[derive(Default)]
-pub struct Scout {
+pub struct ExplicitSearch {
     seen: HashSet<Vec<i32>>,
     pending: VecDeque<Vec<i32>>,
     /// Groups of variables with the values that they were seen to have.
     markings: HashSet<Vec<(VarId, i32)>>,
 }
 
-impl Scout {
+impl ExplicitSearch {
     /// Goes on from up to `steps` states, or from the reachable `state` if there are none. Returns
     /// the states that give one of the `groups` of variables a new marking.
     pub fn advance(

@@ -4,33 +4,33 @@ use std::ops::Range;
 
 use super::moves::MAX_MOVES;
 use super::program::{Activity, Command, Node, Program, Weight};
-use super::rows::{Earning, Earnings};
+use crate::graph::{Earning, Earnings};
 use crate::network::compiled::{Block, LANES, lanes};
 
 /// Commands that move together in some lanes.
 #[derive(Clone, Copy)]
-struct Team {
+struct JointMove {
     lanes: u64,
-    /// The last command's index in [`Teams::members`].
+    /// The last command's index in [`JointMoves::members`].
     last: Option<u32>,
 }
 
-/// The teams of one block.
-pub struct Teams {
+/// The joint moves of one block.
+pub struct JointMoves {
     pub block: Block,
     /// For each node, the lanes where it has a move.
     enabled: Vec<u64>,
     /// For each enabled command with a varying weight, its index in `weights`.
     weights_at: Vec<usize>,
     weights: Vec<[f64; LANES]>,
-    /// A command, and the member before it in its team. Teams share their beginnings.
+    /// A command, and the member before it in its joint move. Joint moves share their beginnings.
     members: Vec<(usize, Option<u32>)>,
-    teams: Vec<Team>,
+    list: Vec<JointMove>,
     /// The lanes that only the plain semantics can judge.
-    pub doubts: u64,
+    pub fallback_lanes: u64,
 }
 
-impl Teams {
+impl JointMoves {
     pub fn new(program: &Program) -> Self {
         Self {
             block: program.block.clone(),
@@ -38,27 +38,27 @@ impl Teams {
             weights_at: vec![0; program.commands.len()],
             weights: Vec::new(),
             members: Vec::new(),
-            teams: Vec::new(),
-            doubts: 0,
+            list: Vec::new(),
+            fallback_lanes: 0,
         }
     }
 
-    /// The lanes of each team.
+    /// The lanes of each joint move.
     pub fn masks(&self) -> impl Iterator<Item = u64> {
-        self.teams.iter().map(|team| team.lanes)
+        self.list.iter().map(|joint_move| joint_move.lanes)
     }
 
-    /// Replaces `commands` by the members of `team`, and returns its lanes.
+    /// Replaces `commands` by the members of `joint_move`, and returns its lanes.
     #[inline]
-    pub fn members(&self, team: usize, commands: &mut Vec<usize>) -> u64 {
+    pub fn members(&self, joint_move: usize, commands: &mut Vec<usize>) -> u64 {
         let member = |index: u32| self.members[index as usize];
-        let last = self.teams[team].last.map(member);
+        let last = self.list[joint_move].last.map(member);
         commands.clear();
         commands.extend(
             std::iter::successors(last, |(_, before)| before.map(member)).map(|(id, _)| id),
         );
         commands.reverse();
-        self.teams[team].lanes
+        self.list[joint_move].lanes
     }
 
     /// The varying weights of an enabled command, lane by lane.
@@ -67,7 +67,7 @@ impl Teams {
         &self.weights[self.weights_at[command]]
     }
 
-    /// Loads a block, and returns the activities that fire in it with their teams.
+    /// Loads a block, and returns the activities that fire in it with their joint moves.
     pub fn form<'p>(
         &mut self,
         program: &'p Program,
@@ -76,20 +76,23 @@ impl Teams {
         self.block.load(packed);
         self.weights.clear();
         self.members.clear();
-        self.teams.clear();
-        self.doubts = 0;
+        self.list.clear();
+        self.fallback_lanes = 0;
         let (mut open, mut firing) = (self.block.all(), Vec::new());
         for level in &program.levels {
             let mut taken = 0;
             for run in level {
-                let open = run.hull.as_ref().map_or(open, |hull| self.block.test(hull, open));
+                let open = run
+                    .prefilter
+                    .as_ref()
+                    .map_or(open, |prefilter| self.block.test(prefilter, open));
                 for activity in run.members.iter().take_while(|_| open != 0) {
                     let lanes = self.enable(program, activity.step, open);
                     if lanes != 0 {
-                        let first = self.teams.len();
-                        self.teams.push(Team { lanes, last: None });
+                        let first = self.list.len();
+                        self.list.push(JointMove { lanes, last: None });
                         self.extend(program, activity.step, first);
-                        firing.push((activity, first..self.teams.len()));
+                        firing.push((activity, first..self.list.len()));
                         taken |= lanes;
                     }
                 }
@@ -125,7 +128,7 @@ impl Teams {
         match &command.weight {
             Weight::Constant(weight) if *weight == 0.0 => enabled = 0,
             Weight::Varying(weight) if enabled != 0 => {
-                self.doubts |= self.block.take_faults();
+                self.fallback_lanes |= self.block.take_faults();
                 self.weights_at[id] = self.weights.len();
                 self.weights.push([0.0; LANES]);
                 let weights = &mut self.weights[self.weights_at[id]];
@@ -141,42 +144,42 @@ impl Teams {
         enabled
     }
 
-    /// Lets each move of `node` join each of the teams from `first` on, in all of whose lanes it
+    /// Lets each move of `node` join each of the joint moves from `first` on, in all of whose lanes it
     /// is enabled.
     fn extend(&mut self, program: &Program, node: usize, first: usize) {
         match &program.nodes[node] {
             Node::Command(command) => {
-                for team in &mut self.teams[first..] {
-                    self.members.push((*command, team.last));
-                    team.last = Some(self.members.len() as u32 - 1);
+                for joint_move in &mut self.list[first..] {
+                    self.members.push((*command, joint_move.last));
+                    joint_move.last = Some(self.members.len() as u32 - 1);
                 }
             }
             Node::When(_, inner) => self.extend(program, *inner, first),
             Node::Sync(all) => all.iter().for_each(|&one| self.extend(program, one, first)),
             Node::Choice(any) => {
-                let old = first..self.teams.len();
+                let old = first..self.list.len();
                 any.iter().for_each(|&one| self.branch(program, one, old.clone()));
-                self.teams.drain(old);
+                self.list.drain(old);
             }
             Node::MaxSync(any) => {
                 for &one in any {
-                    let (old, enabled) = (first..self.teams.len(), self.enabled[one]);
+                    let (old, enabled) = (first..self.list.len(), self.enabled[one]);
                     if enabled != 0 {
                         self.branch(program, one, old.clone());
                         self.copy(old.clone(), !enabled);
-                        self.teams.drain(old);
+                        self.list.drain(old);
                     }
                 }
             }
         }
     }
 
-    /// Appends the `old` teams extended by `node`, in the lanes where it is enabled.
+    /// Appends the `old` joint moves extended by `node`, in the lanes where it is enabled.
     fn branch(&mut self, program: &Program, node: usize, old: Range<usize>) {
-        let first = self.teams.len();
-        if self.enabled[node] != 0 && self.doubts == 0 {
+        let first = self.list.len();
+        if self.enabled[node] != 0 && self.fallback_lanes == 0 {
             self.copy(old, self.enabled[node]);
-            if self.teams.len() > first {
+            if self.list.len() > first {
                 self.extend(program, node, first);
             }
         }
@@ -184,13 +187,13 @@ impl Teams {
 
     fn copy(&mut self, old: Range<usize>, lanes: u64) {
         for index in old {
-            let team = self.teams[index];
-            if team.lanes & lanes != 0 {
-                self.teams.push(Team { lanes: team.lanes & lanes, ..team });
+            let joint_move = self.list[index];
+            if joint_move.lanes & lanes != 0 {
+                self.list.push(JointMove { lanes: joint_move.lanes & lanes, ..joint_move });
             }
         }
-        if self.teams.len() > 4 * MAX_MOVES {
-            self.doubts = self.block.all();
+        if self.list.len() > 4 * MAX_MOVES {
+            self.fallback_lanes = self.block.all();
         }
     }
 
@@ -205,10 +208,8 @@ impl Teams {
         for (structure, rule) in &activity.impulses {
             let earned = earned.get_or_insert([Earning::NOTHING; LANES]);
             for (lane, &impulse) in lanes(enabled).zip(self.block.values(rule, enabled)) {
-                self.doubts |= u64::from(!impulse.is_finite()) << lane;
-                if impulse != 0.0 {
-                    earnings.credit(&mut earned[lane], *structure, impulse);
-                }
+                self.fallback_lanes |= u64::from(!impulse.is_finite()) << lane;
+                earnings.credit(&mut earned[lane], *structure, impulse);
             }
         }
         earned
