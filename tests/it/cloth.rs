@@ -6,16 +6,6 @@ const DEVICE: &str = "papers/cloth-2006/device.mrm";
 const GFS: &str = "papers/cloth-2006/gfs.prism";
 const SURVIVAL: &str = "papers/cloth-2006/gfs-survival.toml";
 
-/// The least recovery probabilities at the bounds of table 6.2, computed independently of mc.
-const TABLE_6_2: [[f64; 3]; 6] = [
-    [0.9510780857, 0.9635581179, 0.9728570188],
-    [0.9510780854, 0.9635580906, 0.9728569985],
-    [0.9508059210, 0.9633553329, 0.9727059786],
-    [0.8642841161, 0.9692315104, 0.9766773382],
-    [0.9720280315, 0.9766735500, 1.0],
-    [0.8397589484, 1.0, 1.0],
-];
-
 #[test]
 fn the_engines_reproduce_the_published_digits() {
     for row in csv::Reader::from_path("papers/cloth-2006/published.csv").unwrap().records() {
@@ -49,32 +39,26 @@ fn both_schemes_contradict_table_5_8() {
     }
 }
 
-/// Checks the requirements of table 6.2 that `keep` selects by their text.
-fn check_table_6_2(keep: impl Fn(&str) -> bool) {
+/// The whole table is a slow case in `tests/cases/large`, which has the expected values.
+#[test]
+fn table_6_2_holds_for_light_disasters_at_the_first_level() {
     let text = std::fs::read_to_string(SURVIVAL).unwrap();
-    let parts: Vec<&str> = text.split("[[require]]").collect();
-    let kept = parts[1..].iter().zip(TABLE_6_2.concat()).filter(|(part, _)| keep(part));
-    let (requirements, expected): (Vec<&str>, Vec<f64>) = kept.unzip();
+    let mut parts = text.split("[[require]]");
+    let mut kept = vec![parts.next().unwrap()];
+    kept.extend(parts.filter(|part| part.contains("level1") && part.contains("_light")));
     let scratch = Scratch::new();
-    let file = scratch.file("part.toml", [&parts[..1], &requirements].concat().join("[[require]]"));
+    let file = scratch.file("part.toml", kept.join("[[require]]"));
     let output = json(&["survive", GFS, &file, "--const", "M=80"]);
     assert_eq!(output["model"], serde_json::json!({"states": 38406, "transitions": 260885}));
     assert_eq!(output["verdict"], "holds");
-    for (index, expected) in expected.into_iter().enumerate() {
-        let value = output["results"][index]["value"].as_f64().unwrap();
-        assert!((value - expected).abs() <= 1e-6, "{}", output["results"][index]);
+
+    let table: serde_json::Value =
+        serde_json::from_str(include_str!("../cases/large/survival.json")).unwrap();
+    for (index, name) in ["soft_light/level1", "hard_light/level1"].into_iter().enumerate() {
+        let (result, expected) = (&output["results"][index], &table[0]["measures"][name]);
+        let distance = result["value"].as_f64().unwrap() - expected.as_f64().unwrap();
+        assert!(distance.abs() <= 1e-6, "{result} is not {expected}");
     }
-}
-
-#[test]
-fn table_6_2_holds_for_light_disasters_at_the_first_level() {
-    check_table_6_2(|requirement| requirement.contains("level1") && requirement.contains("_light"));
-}
-
-#[test]
-#[ignore = "slow without optimisation; run it with --release"]
-fn table_6_2_holds() {
-    check_table_6_2(|_| true);
 }
 
 #[cfg(unix)]
