@@ -2,12 +2,20 @@
 //!
 //! In a `console` block, a line that starts with `$` is a command, and the lines after it must occur
 //! in its output, in order. A block marked `file=NAME` is written to that file first.
+//!
+//! A number must be right in its printed digits, or within the error that follows it. An error must
+//! be right within a small factor. Times and sizes are not compared.
 #![cfg(unix)]
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use crate::support::Scratch;
+
+/// A printed error also covers the rounding of the value, which can move it by half its size.
+const ERROR_FACTOR: f64 = 2.0;
+/// The last two of a float's digits, which JSON prints, depend on the instruction set.
+const RELATIVE_ROUNDING: f64 = 1e-14;
 
 /// The status of a shell command in which `mc` is the program under test, and all that it prints.
 pub fn shell(command: &str, folder: &Path) -> (Option<i32>, String) {
@@ -40,14 +48,44 @@ fn words(line: &str) -> Vec<&str> {
     words
 }
 
+/// The word at `index` if it is an error: one that is marked so, or has the shape `1.9e-10`.
+fn error_at(words: &[&str], index: usize) -> Option<f64> {
+    let word = words.get(index)?;
+    let is_marked = index > 0 && ["±", "\"error\""].contains(&words[index - 1]);
+    let has_shape = word.find('e') == Some(3) && words.get(index + 1) != Some(&"±");
+    if is_marked || has_shape { word.parse().ok() } else { None }
+}
+
+/// The unit of the last digit of a number, if that has a decimal point.
+fn last_unit(number: &str) -> Option<f64> {
+    let (mantissa, exponent) = number.split_once('e').unwrap_or((number, "0"));
+    let decimals = mantissa.split_once('.')?.1.len() as i32;
+    Some(10f64.powi(exponent.parse::<i32>().ok()? - decimals))
+}
+
+/// Whether `actual` may stand for the word at `index` of `expected`.
+fn word_matches(expected: &[&str], index: usize, actual: &str) -> bool {
+    let word = expected[index];
+    let (Ok(x), Ok(y)) = (word.parse::<f64>(), actual.parse::<f64>()) else {
+        return word == actual;
+    };
+    if error_at(expected, index).is_some() {
+        return (x / ERROR_FACTOR..=x * ERROR_FACTOR).contains(&y);
+    }
+    let Some(unit) = last_unit(word) else { return x == y };
+    let is_cut_off = actual.starts_with(word) && (x - y).abs() < unit;
+    let has_the_digits = (x - y).abs() <= unit / 2.0 || is_cut_off;
+    let next = if expected.get(index + 1) == Some(&"±") { index + 2 } else { index + 1 };
+    let error = error_at(expected, next).unwrap_or(0.0);
+    has_the_digits || (x - y).abs() <= error + RELATIVE_ROUNDING * x.abs()
+}
+
 /// Whether the words of `expected` stand together in `actual`.
 fn matches(expected: &str, actual: &str) -> bool {
-    let same = |(a, b): (&&str, &&str)| match (a.parse::<f64>(), b.parse::<f64>()) {
-        (Ok(x), Ok(y)) => x == y || (x - y).abs() <= 2e-6 * x.abs().max(1.0),
-        _ => a == b,
-    };
     let (expected, actual) = (words(expected), words(actual));
-    actual.windows(expected.len().max(1)).any(|part| expected.iter().zip(part).all(same))
+    actual
+        .windows(expected.len().max(1))
+        .any(|part| (0..expected.len()).all(|index| word_matches(&expected, index, part[index])))
 }
 
 /// Runs the commands of one block, and gives what went wrong.
@@ -90,7 +128,7 @@ fn the_commands_of_the_manual_print_what_it_says() {
     use rayon::prelude::*;
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     let mut all = [pages(&root.join("docs")), pages(&root.join("papers"))].concat();
-    all.extend(Some(root.join("README.md")).filter(|readme| readme.exists()));
+    all.extend(["README.md", "CONTRIBUTING.md"].map(|page| root.join(page)));
     let faults: Vec<String> = all.par_iter().flat_map(|page| run_page(page, root)).collect();
     assert!(faults.is_empty(), "{}", faults.join("\n\n"));
 }
@@ -98,6 +136,27 @@ fn the_commands_of_the_manual_print_what_it_says() {
 #[test]
 fn a_wrong_transcript_is_noticed() {
     let faults = |block| run_block(block, Path::new(".")).len();
-    assert_eq!(faults("$ echo value 0.5, 3 ms\nvalue 0.5000001, 9 s"), 0);
+    assert_eq!(faults("$ echo value 0.5000001, 3 ms\nvalue 0.5, 9 s"), 0);
     assert_eq!(faults("$ echo value 0.5\nvalue 0.51\n$ false"), 2);
+}
+
+#[test]
+fn numbers_are_held_to_their_digits_and_errors() {
+    for (expected, actual, is_right) in [
+        ("0.5714", "0.571428", true),
+        ("0.571428", "0.5714286", true),
+        ("0.571428", "0.571429", false),
+        ("4.99e-4", "5.00e-4", false),
+        ("1.39e-13", "1.39e-12", false),
+        ("4 states", "5 states", false),
+        ("0.9834350 ± 1.7e-7", "0.9834351 ± 1.2e-7", true),
+        ("0.9834350 ± 1.7e-7", "0.9834353 ± 1.7e-7", false),
+        ("0.9834350 ± 1.7e-7", "0.9834350 ± 1.7e-8", false),
+        ("1.5e-13 ± 1.5e-14", "2.5e-13 ± 1.5e-14", false),
+        ("0.11191675 8.8e-8 bound", "0.11191680 9.9e-8 bound", true),
+        ("0.11191675 8.8e-8 bound", "0.11191675 8.8e-7 bound", false),
+        ("1 ± 0", "1 ± 1.0e-16", false),
+    ] {
+        assert_eq!(matches(expected, actual), is_right, "{expected} against {actual}");
+    }
 }

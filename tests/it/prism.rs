@@ -21,6 +21,12 @@ fn units(spread: f64) -> String {
     format!("ctmc {modules} formula down = {down}; rewards true : down; [] true : 2; endrewards")
 }
 
+/// Whether the notes of `--verbose`, in whatever words, name the size of the counting chain.
+fn names_the_quotient(notes: &[u8]) -> bool {
+    let blocks = (UNITS + 1).to_string();
+    String::from_utf8_lossy(notes).split_whitespace().any(|word| word == blocks)
+}
+
 #[test]
 fn the_file_system_has_its_published_size() {
     let model = &json(&["info", GFS, "--const", "M=80"])["model"];
@@ -42,11 +48,11 @@ fn independent_units_have_their_closed_forms() {
 fn a_long_horizon_is_solved_on_the_quotient_if_there_is_one() {
     const TIME: f64 = 1500.0;
     let scratch = Scratch::new();
-    for (spread, note) in [(0.0, "lumping leaves 11 of 1024 states"), (0.01, "does not pay")] {
+    for (spread, is_lumpable) in [(0.0, true), (0.01, false)] {
         let model = scratch.file("units.sm", units(spread));
         let arguments = [&model, "R=?[C<=1500]", "--json", "--all-states", "--verbose"];
         let output = mc(&arguments).assert().success().get_output().clone();
-        assert!(String::from_utf8_lossy(&output.stderr).contains(note), "{output:?}");
+        assert_eq!(names_the_quotient(&output.stderr), is_lumpable, "{output:?}");
         let answer: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
         for state in answer["results"][0]["states"].as_array().unwrap() {
             let earned = |id| {
@@ -74,7 +80,7 @@ fn a_reward_bound_on_the_quotient_agrees_with_the_counting_chain() {
     );
     let formula = "P=?[down<9 U[0,50][0,120] down=8]";
     let run = mc(&[&whole, formula, "--verbose"]).assert().success();
-    assert!(String::from_utf8_lossy(&run.get_output().stderr).contains("lumping leaves 11"));
+    assert!(names_the_quotient(&run.get_output().stderr), "{run:?}");
     let expected = result(&[&counter, formula, "--epsilon", "1e-12"])["value"].as_f64().unwrap();
     assert_near(&result(&[&whole, formula]), expected, 1e-6);
     mc(&["equiv", &whole, &counter]).assert().success();

@@ -270,29 +270,38 @@ fn contour_agrees_on_impulses() {
 /// Where the bound is close to a ray, the distribution has a kink that approximations blur.
 #[test]
 fn estimates_cover_the_truth_near_kinks() {
-    for seed in 0..120 {
-        let model = Model::random(seed, &REWARDS, &[0.0]);
-        let bound = REWARDS[1 + seed as usize % 3] * (0.9 + 0.02 * (seed % 11) as f64);
-        let window =
-            Window { time: Interval::closed(0.0, 1.0), reward: Interval::closed(0.0, bound) };
-        for engine in ["laplace", "markovian"] {
+    for engine in ["laplace", "markovian"] {
+        let mut answered = 0;
+        for seed in 0..120 {
+            let model = Model::random(seed, &REWARDS, &[0.0]);
+            let bound = REWARDS[1 + seed as usize % 3] * (0.9 + 0.02 * (seed % 11) as f64);
+            let window =
+                Window { time: Interval::closed(0.0, 1.0), reward: Interval::closed(0.0, bound) };
             match model.by(engine, window, 1e-3) {
                 Ok(values) => {
-                    assert_agree(&values.entries, &model.exact(window), 1.0, &(engine, seed))
+                    assert_agree(&values.entries, &model.exact(window), 1.0, &(engine, seed));
+                    answered += usize::from(values.engine == engine);
                 }
                 Err(error) => assert_eq!(error.cause(), Cause::NoConvergence),
             }
         }
+        // The graph decides about a third of such models, and `markovian` refuses a sixth.
+        assert!(answered >= 30, "{engine} answered {answered} times");
     }
 }
 
 #[test]
 fn fixed_steps_approach_the_exact_value() {
-    for (seed, window) in windows(1).filter(|(_, w)| !w.time.is_point() && w.time.is_bounded()) {
-        let model = Model::random(seed, &[0.0, 0.75, 1.5, 3.0], &[0.0]);
-        for (engine, step) in
-            [("discretisation", 1.0 / 128.0), ("picard", 1.0 / 128.0), ("markovian", 1.0 / 256.0)]
+    // Of the 55 windows, `picard` takes only those from the origin and those that have corners.
+    for (engine, step, least) in [
+        ("discretisation", 1.0 / 128.0, 15),
+        ("picard", 1.0 / 128.0, 2),
+        ("markovian", 1.0 / 256.0, 15),
+    ] {
+        let mut answered = 0;
+        for (seed, window) in windows(1).filter(|(_, w)| !w.time.is_point() && w.time.is_bounded())
         {
+            let model = Model::random(seed, &[0.0, 0.75, 1.5, 3.0], &[0.0]);
             let solved = model.with(window, 1e-6, |until, request| {
                 solve(
                     until,
@@ -308,7 +317,9 @@ fn fixed_steps_approach_the_exact_value() {
                     "{engine} {number:?} {exact:?} {model:?} {window:?}"
                 );
             }
+            answered += usize::from(solved[0].engine == engine);
         }
+        assert!(answered >= least, "{engine} answered {answered} times");
     }
 }
 
