@@ -5,9 +5,8 @@
 //! subtraction (Grassmann, Taksar & Heyman 1985): the chance to leave a state is the sum of its other
 //! edges, never one minus its loop.
 
-use std::collections::BTreeMap;
-
-use smallvec::SmallVec;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 
 use super::{Earnings, Edge, Rows, for_each_scc};
 use crate::budget::Budget;
@@ -62,6 +61,8 @@ pub struct Outcomes {
     edges: Vec<Edge>,
     places: Vec<Place>,
     row: Vec<Edge>,
+    /// By target, the last edge to it in the row that is being accumulated.
+    slots: Vec<Option<u32>>,
     work: usize,
     next_check: usize,
 }
@@ -81,6 +82,7 @@ impl Outcomes {
         let graph = problem.graph;
         self.edges.clear();
         self.places.clear();
+        self.slots.clear();
         self.places.resize(graph.states(), Place::default());
         (self.work, self.next_check) = (0, STRIDE);
         let is_eliminated = |state| !graph.range(state).is_empty();
@@ -143,14 +145,15 @@ impl Outcomes {
             if members.len() == 1 {
                 self.substitute_once(state, graph.row(state), &mut row, problem.earnings);
             } else {
-                self.substitute_earlier(state, &mut row, problem)?;
+                row.extend_from_slice(graph.row(state));
+                self.substitute_all(state, &mut row, problem)?;
             }
             self.store(state, &mut row, problem)?;
         }
         for &state in members.iter().rev().skip(1) {
-            let (state, edges) = (state as usize, self.of(state as usize).to_vec());
-            row.clear();
-            self.substitute_once(state, &edges, &mut row, problem.earnings);
+            let state = state as usize;
+            self.of(state).clone_into(&mut row);
+            self.substitute_all(state, &mut row, problem)?;
             self.store(state, &mut row, problem)?;
         }
         self.row = row;
@@ -174,36 +177,49 @@ impl Outcomes {
         }
     }
 
-    /// Makes `row` that of `state`, continued until no target has outcomes yet. The row of a member
+    /// Continues the `row` of `state` until no target has outcomes yet. The row of a member
     /// refers to later members only, so going by ascending target meets each of them once.
-    fn substitute_earlier(
+    fn substitute_all(
         &mut self,
         state: usize,
         row: &mut Vec<Edge>,
         problem: &mut Elimination<'_>,
     ) -> Result<(), Obstacle> {
-        type ByTarget = BTreeMap<u32, SmallVec<[Edge; 1]>>;
-        let (mut due, mut settled, mut parallel) = (ByTarget::new(), ByTarget::new(), Vec::new());
-        row.extend_from_slice(problem.graph.row(state));
+        // A sparse accumulator. Each edge comes with the one before it that has the same target.
+        let mut accumulated: Vec<(Edge, Option<u32>)> = Vec::new();
+        let (mut due, mut parallel) = (BinaryHeap::new(), Vec::new());
+        self.slots.resize(problem.graph.states(), None);
         loop {
             for edge in row.drain(..) {
-                let is_due = self.places[edge.target as usize].len > 0;
-                let known = if is_due { &mut due } else { &mut settled };
-                let known = known.entry(edge.target).or_default();
-                match known.last_mut() {
+                let slot = &mut self.slots[edge.target as usize];
+                match slot.map(|index| &mut accumulated[index as usize].0) {
                     Some(last) if last.earning == edge.earning || problem.max_apart == 0 => {
-                        problem.earnings.absorb(last, edge)
+                        problem.earnings.absorb(last, edge);
+                        continue;
                     }
-                    _ => known.push(edge),
+                    None if self.places[edge.target as usize].len > 0 => {
+                        due.push(Reverse(edge.target))
+                    }
+                    _ => {}
                 }
+                accumulated.push((edge, slot.replace(accumulated.len() as u32)));
             }
-            let Some((_, edges)) = due.pop_first() else { break };
+            let Some(Reverse(via)) = due.pop() else { break };
             parallel.clear();
-            parallel.extend(edges);
+            let mut next = self.slots[via as usize].take();
+            while let Some((edge, before)) = next.map(|index| accumulated[index as usize]) {
+                parallel.push(edge);
+                next = before;
+            }
             self.merge(&mut parallel, problem)?;
             self.substitute_once(state, &parallel, row, problem.earnings);
         }
-        row.extend(settled.into_values().flatten());
+        for (edge, _) in accumulated {
+            self.slots[edge.target as usize] = None;
+            if self.places[edge.target as usize].len == 0 {
+                row.push(edge);
+            }
+        }
         Ok(())
     }
 
@@ -262,5 +278,53 @@ impl Outcomes {
             problem.budget.check().map_err(Obstacle::Budget)?;
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A walk on 0..=n that goes up twice as often as down, and stays at both ends.
+    #[test]
+    fn the_gambler_is_ruined_as_the_closed_form_says() {
+        const N: u32 = 60;
+        let mut graph = Rows::default();
+        // Ids are scattered, so that the rows fill in.
+        let id = |position: u32| position * 17 % (N + 1);
+        for state in 0..=N {
+            let position = (0..=N).find(|&position| id(position) == state).unwrap();
+            if (1..N).contains(&position) {
+                let steps = [(position - 1, 1.0), (position, 5.0), (position + 1, 2.0)];
+                let edge = |(next, weight)| Edge { target: id(next), weight, ..Edge::default() };
+                graph.edges.extend(steps.map(edge));
+            }
+            graph.close();
+        }
+        let mut outcomes = Outcomes::default();
+        let mut solve = |cycles| {
+            let (earnings, budget) = (&mut Earnings::new(0), &Budget::default());
+            let (graph, max_work) = (&graph, usize::MAX);
+            outcomes.solve(&mut Elimination {
+                graph,
+                earnings,
+                max_apart: 0,
+                cycles,
+                max_work,
+                task: "",
+                budget,
+            })
+        };
+        assert!(matches!(solve(Cycles::Refused), Err(Obstacle::Trap(_))));
+        assert!(solve(Cycles::Summed).is_ok());
+        for position in 1..N {
+            let ruin = (0.5f64.powi(position as i32) - 0.5f64.powi(N as i32))
+                / (1.0 - 0.5f64.powi(N as i32));
+            let [down, up] = outcomes.of(id(position) as usize) else {
+                panic!("there are two ends")
+            };
+            assert_eq!((down.target, up.target), (0, id(N)));
+            assert!((down.weight / ruin - 1.0).abs() < 1e-13, "{position}");
+        }
     }
 }

@@ -159,9 +159,10 @@ fn combination(step: &Step, each: &[Vec<Part>], mut number: usize) -> Part {
         }
         steps.push(part.step.clone());
     }
-    let step = match maximal {
-        true => Step::When(Expr::all(conditions), Box::new(Step::MaxSync(steps))),
-        false => Step::Sync(steps),
+    let step = if maximal {
+        Step::When(Expr::all(conditions), Box::new(Step::MaxSync(steps)))
+    } else {
+        Step::Sync(steps)
     };
     Part { step, effect }
 }

@@ -242,7 +242,8 @@ impl Pool {
 
     /// The inverse of [`Pool::laid_out`].
     pub fn arguments(&self, operation: usize, mut entries: &[i32]) -> Vec<Datum> {
-        let next = |ty: &Type| self.load(ty, entries.split_off(..ty.width()).unwrap_or_default());
+        let next =
+            |ty: &Type| self.load(ty, entries.split_off(..ty.width()).expect("all are laid out"));
         self.operations[operation].arguments.iter().map(next).collect()
     }
 

@@ -178,9 +178,12 @@ impl Forest {
         if matches!(op, Op::Add | Op::Else | Op::Union) {
             return self.merge(op, &self.sources(a, variable), &self.sources(b, variable));
         }
-        let width = |node| match self.level(node) == Level::source(variable) {
-            true => self.edges(node).len(),
-            false => usize::MAX,
+        let width = |node| {
+            if self.level(node) == Level::source(variable) {
+                self.edges(node).len()
+            } else {
+                usize::MAX
+            }
         };
         if matches!(op, Op::Multiply | Op::Join | Op::Divide | Op::Filter) && width(b) < width(a) {
             return self.descend(b, |forest, edge| {

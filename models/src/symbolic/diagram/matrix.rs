@@ -162,11 +162,13 @@ impl Forest {
         if let Some(result) = self.leaf(node).map(|_| Id::ZERO).or_else(|| self.recall(&key)) {
             return Ok(result);
         }
-        let edges =
-            self.descend(node, |forest, edge| match level.is_change() && edge.label != 0 {
-                true => Ok(edge.child),
-                false => forest.drop_loops(tag, edge.child),
-            })?;
+        let edges = self.descend(node, |forest, edge| {
+            if level.is_change() && edge.label != 0 {
+                Ok(edge.child)
+            } else {
+                forest.drop_loops(tag, edge.child)
+            }
+        })?;
         let result = self.reduced(level, edges)?;
         Ok(self.remember(key, result))
     }
@@ -177,9 +179,10 @@ impl Forest {
             return Ok(result);
         }
         let edges = self.descend(node, |forest, e| forest.abstract_changes(tag, op, e.child))?;
-        let result = match level.is_change() {
-            true => edges.iter().try_fold(Id::ZERO, |sum, edge| self.zip(op, sum, edge.child))?,
-            false => self.reduced(level, edges)?,
+        let result = if level.is_change() {
+            edges.iter().try_fold(Id::ZERO, |sum, edge| self.zip(op, sum, edge.child))?
+        } else {
+            self.reduced(level, edges)?
         };
         Ok(self.remember(key, result))
     }

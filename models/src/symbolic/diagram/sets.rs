@@ -93,9 +93,10 @@ impl Forest {
             return Ok(result);
         }
         let edges: Edges = self.descend(set, |f, edge| f.keep_only(tag, edge.child, variables))?;
-        let result = match variables.contains(&level.variable()) {
-            true => self.branch(level, edges)?,
-            false => edges.iter().try_fold(Id::ZERO, |all, e| self.zip(Op::Union, all, e.child))?,
+        let result = if variables.contains(&level.variable()) {
+            self.branch(level, edges)?
+        } else {
+            edges.iter().try_fold(Id::ZERO, |all, e| self.zip(Op::Union, all, e.child))?
         };
         Ok(self.remember(key, result))
     }
