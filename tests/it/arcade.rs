@@ -186,6 +186,17 @@ fn the_exported_automata_mean_the_same() {
 }
 
 #[test]
+fn the_graph_of_an_architecture_is_its_chain() {
+    let scratch = Scratch::new();
+    let [graph, chain] = ["graph", "dot"].map(|format| {
+        let file = scratch.path(&format!("{format}.dot"));
+        stdout(&["export", RAID, "-o", &file, "--format", format, "--const", "N=2"]);
+        std::fs::read_to_string(file).unwrap()
+    });
+    assert_eq!(graph, chain);
+}
+
+#[test]
 fn faults_in_templates_are_named() {
     let (scratch, a) = (Scratch::new(), component("a, b", "exp(1)", "exp(1)"));
     for (rest, cause) in [

@@ -2,14 +2,24 @@
 
 use mc_models::Number;
 use mc_models::budget::Budget;
-use mc_models::error::Result;
-use mc_models::explore::{Progress, graph};
-use mc_models::network::{Network, Timing, describe};
+use mc_models::chain::Needs;
+use mc_models::error::{Error, Result};
+use mc_models::explore::{Progress, explore, graph};
+use mc_models::network::{Choices, Network, Timing, describe};
 
-use super::dot::quote;
+use super::contents::Contents;
+use super::dot::{self, quote};
 
-/// The graph in Graphviz's DOT language. Vanishing states and immediate moves are dashed.
+/// The graph in Graphviz's DOT language. Vanishing states and immediate moves are dashed. Open choices
+/// have no weights to draw, so a network with those is drawn as its chain.
 pub fn draw_graph(network: &Network, budget: &Budget) -> Result<String> {
+    if network.choices != Choices::Weighted {
+        let (chain, mut text) = (explore(network, &Needs::everything(), budget)?, Vec::new());
+        let written = dot::write(&Contents::of(&chain, budget)?, &mut text);
+        budget.check()?;
+        written.map_err(|error| Error::input(error.to_string()))?;
+        return Ok(String::from_utf8(text).expect("DOT is text"));
+    }
     let graph = graph(network, Progress::Maximal, budget)?;
     let dashed = |on: bool| if on { ", style=dashed" } else { "" };
     let mut text =
