@@ -14,6 +14,7 @@ mod paths;
 mod prism;
 mod quantiles;
 mod sampled;
+mod stiff;
 mod support;
 mod symbolic;
 mod until;
