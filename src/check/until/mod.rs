@@ -8,6 +8,7 @@ mod automatic;
 mod choice;
 mod corners;
 mod graph;
+mod passes;
 mod sum;
 mod table;
 #[cfg(test)]
@@ -26,6 +27,7 @@ use crate::engines::impulses::Expansion;
 use crate::engines::{Engine, ErrorKind, Request, Size, Success, Until, duality, phases};
 use crate::numerics::graph::{reachable, reaching};
 use graph::Known;
+use passes::Passes;
 use sum::Sum;
 use table::Method;
 
@@ -87,54 +89,33 @@ impl Solver {
             jumps: jumps.filter(|_| !window.reward.is_all()),
             ..*until
         };
-        // The points of a sweep mostly look alike to the graph.
-        let (rewards, mut views) = (until.reward_classes(), IndexMap::new());
-        let mut view = |&window: &Window| {
-            let entry = views.entry(graph::view(&with(window), &rewards));
-            let index = entry.index();
-            entry.or_insert_with(|| Known::new(&with(window)));
-            request.budget.check().map(|()| index)
-        };
-        let indices = windows.iter().map(&mut view).collect::<Result<Vec<_>>>()?;
-        let known: Vec<&Known> = indices.into_iter().map(|index| &views[index]).collect();
-        let is_open = |state: &StateId| views.values().any(|known| known.exact(*state).is_none());
+        let (views, view_of) = views(windows, &with, request)?;
+        let known: Vec<&Known> = view_of.into_iter().map(|view| &views[view]).collect();
+        let is_open = |state: &StateId| views.iter().any(|known| known.exact(*state).is_none());
         let mut open: Vec<StateId> = request.states.iter().copied().filter(is_open).collect();
         open.sort_unstable();
         open.dedup();
         let safe = relevant(until, windows[0].starts_at_once(), &open);
 
-        // Windows with one method and one shape share a pass, and equal ones share their result.
-        let range = Until { safe: &safe, ..*until }.reward_range();
-        let mut groups: IndexMap<_, IndexMap<_, (Window, Vec<usize>)>> = IndexMap::new();
+        let (range, mut passes) =
+            (Until { safe: &safe, ..*until }.reward_range(), Passes::default());
         for (index, &window) in windows.iter().enumerate() {
             if open.iter().any(|&state| known[index].exact(state).is_none()) {
-                let window = match self.engine {
-                    Some(_) => window,
-                    None => table::binding(window, range, jumps.is_none()),
-                };
-                let ends = [window.time, window.reward]
-                    .map(|i| (i.low.to_bits(), i.high.to_bits(), i.low_open, i.high_open));
-                let shape = [window.time, window.reward]
-                    .map(|i| (i.has_zero(), i.low == 0.0, i.high == 0.0, i.is_bounded()));
-                groups
-                    .entry(shape)
-                    .or_default()
-                    .entry(ends)
-                    .or_insert((window, Vec::new()))
-                    .1
-                    .push(index);
+                let is_automatic = self.engine.is_none();
+                passes.add(
+                    index,
+                    if is_automatic {
+                        table::binding(window, range, jumps.is_none())
+                    } else {
+                        window
+                    },
+                );
             }
         }
-        let mut computed: Vec<Option<Numbers>> = vec![None; windows.len()];
-        for group in groups.values() {
-            let windows: Vec<Window> = group.values().map(|(window, _)| *window).collect();
-            let problem = Until { safe: &safe, ..with(choice::costliest(&windows)) };
-            let solved =
-                self.compute(&problem, &windows, &Request { states: &open, ..*request })?;
-            for ((_, indices), numbers) in group.values().zip(solved) {
-                indices.iter().for_each(|&index| computed[index] = Some(numbers.clone()));
-            }
-        }
+        let computed = passes.run(windows.len(), |windows| {
+            let problem = Until { safe: &safe, ..with(choice::costliest(windows)) };
+            self.compute(&problem, windows, &Request { states: &open, ..*request })
+        })?;
         let merge = |(known, computed): (&Known, Option<Numbers>)| {
             let Numbers { entries, kind, engine } = computed.unwrap_or(Numbers {
                 entries: Vec::new(),
@@ -271,6 +252,24 @@ impl Solver {
         }
         Ok(sum.finish(expansion.lost))
     }
+}
+
+/// What the graph knows, and for each window where to find that. The points of a sweep mostly look
+/// alike to it.
+fn views<'a>(
+    windows: &[Window],
+    with: &dyn Fn(Window) -> Until<'a>,
+    request: &Request<'_>,
+) -> Result<(Vec<Known>, Vec<usize>)> {
+    let rewards = with(windows[0]).reward_classes();
+    let (mut views, mut indices) = (IndexMap::new(), Vec::new());
+    for until in windows.iter().map(|&window| with(window)) {
+        let entry = views.entry(graph::view(&until, &rewards));
+        indices.push(entry.index());
+        entry.or_insert_with(|| Known::new(&until));
+        request.budget.check()?;
+    }
+    Ok((views.into_values().collect(), indices))
 }
 
 /// The safe states that a path from `starts` can pass on its way to success.
