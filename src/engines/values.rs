@@ -50,10 +50,19 @@ impl Approx {
         let is_whole = |x: f64| x.fract() == 0.0;
         let in_integers =
             size < 1e15 && terms.iter().all(|(t, w)| is_whole(t.value) && is_whole(*w));
-        match value {
-            _ if value.is_infinite() => Self::exact(value),
-            _ if in_integers => Self { value, error },
-            _ => Self { value, error: error + (terms.len() + 1) as f64 * UNIT * (size + error) },
+        if value.is_infinite() {
+            // Finite terms have a finite sum, which no float holds.
+            let is_exact = terms.iter().any(|(term, _)| term.value.is_infinite());
+            return Self { value, error: if is_exact { 0.0 } else { f64::INFINITY } };
+        }
+        if in_integers {
+            return Self { value, error };
+        }
+        let is_zero = terms.iter().all(|&(term, weight)| term == Self::exact(0.0) || weight == 0.0);
+        let underflow = if is_zero { 0.0 } else { 0f64.next_up() };
+        Self {
+            value,
+            error: error + (terms.len() + 1) as f64 * (UNIT * (size + error) + underflow),
         }
     }
 
