@@ -54,9 +54,10 @@ impl Lumped {
         let products = steps * if bounded && reward.is_some() { REWARD_STEP } else { 1.0 };
         let passes = (STAKE * products / PASS).min(PASSES.1);
         let drift = |blocks: usize| 4.0 * ROUNDING * (steps + blocks as f64);
+        let allowed = RESERVE * request.epsilon / request.magnitude;
         if passes < PASSES.0
             || products * (rates.entries() as f64) < NEGLIGIBLE
-            || drift(0) > RESERVE * request.epsilon
+            || drift(0) > allowed
             || reward.is_some_and(|reward| !is_plain(reward, bounded))
         {
             return Ok(None);
@@ -67,8 +68,7 @@ impl Lumped {
             Err(error) if error.cause() == Cause::Memory => None,
             found => found?,
         };
-        let Some(quotient) = found.filter(|q| drift(q.rates.states()) <= RESERVE * request.epsilon)
-        else {
+        let Some(quotient) = found.filter(|q| drift(q.rates.states()) <= allowed) else {
             budget.note(format!("lumping the {states} states does not pay"));
             return Ok(None);
         };

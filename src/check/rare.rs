@@ -66,7 +66,14 @@ impl Evaluation<'_> {
             self.budget.note(format!("a rare event needs more digits; trying {epsilon:.0e}"));
             let states: Vec<StateId> = places.iter().map(|&place| states[place]).collect();
             let windows: Vec<Window> = indices.iter().map(|&index| windows[index]).collect();
-            let request = Request { patience, ..self.request(&states, epsilon) };
+            let highest = |&index: &usize| {
+                places
+                    .iter()
+                    .map(|&place| solved[index].entries[place].approx.high())
+                    .fold(0.0, f64::max)
+            };
+            let magnitude = indices.iter().map(highest).fold(0.0, f64::max);
+            let request = Request { patience, magnitude, ..self.request(&states, epsilon) };
             let better = attempt(true, || self.without_complement(query, &windows, &request))?;
             for &index in &indices {
                 tried[index] = if better.is_some() { epsilon } else { 0.0 };
@@ -121,7 +128,9 @@ impl Evaluation<'_> {
             {
                 (safe, goal, *reward)
             }
-            _ => return self.run(query, windows, request),
+            Query::Until { negated: false, .. } => return self.run(query, windows, request),
+            // What is computed may be the complement, which is not small.
+            _ => return self.run(query, windows, &Request { magnitude: 1.0, ..*request }),
         };
         let request = Request { epsilon: request.epsilon / 4.0, ..*request };
         let in_time: Vec<Window> =
@@ -129,8 +138,11 @@ impl Evaluation<'_> {
         let missed =
             Query::Until { safe: safe.clone(), goal: goal.clone(), reward: None, negated: true };
         // Without a reward bound, epsilon is relative.
-        let mut sums =
-            self.run(&missed, &in_time, &Request { epsilon: self.epsilon, ..request })?;
+        let mut sums = self.run(
+            &missed,
+            &in_time,
+            &Request { epsilon: self.epsilon, magnitude: 1.0, ..request },
+        )?;
         let safe = if from_origin { Bracket::exact(&safe.sure - &goal.sure) } else { safe.clone() };
         let reached = Query::Until { safe, goal: goal.clone(), reward, negated: false };
         let outside = windows.iter().flat_map(|&Window { time, reward }| {

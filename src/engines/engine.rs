@@ -26,6 +26,8 @@ pub(crate) struct Request<'a> {
     pub seed: u64,
     /// The number of simulation runs from each state, if the user fixes it.
     pub runs: Option<u64>,
+    /// A bound on the probabilities, if they are known to be small. Relative errors shrink with it.
+    pub magnitude: f64,
     /// The predicted seconds beyond which work is not begun, and fails with `Cause::Size`.
     pub patience: f64,
     /// Whether only a proved bound is of use, as in a second try at a result that has one.
@@ -46,6 +48,7 @@ impl<'a> Request<'a> {
             weight,
             seed: 0,
             runs,
+            magnitude: 1.0,
             patience: HOPELESS,
             needs_bound: false,
             budget,

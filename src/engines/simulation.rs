@@ -63,6 +63,10 @@ impl Engine for Simulation {
         Ok(Cost { seconds: JUMP_SECONDS * jumps, bytes: size.matrix_bytes() })
     }
 
+    fn shares_passes(&self, _: &Until<'_>) -> bool {
+        true
+    }
+
     fn solve(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Values> {
         Ok(self.solve_each(until, &[until.window], request)?.remove(0))
     }

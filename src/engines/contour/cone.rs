@@ -20,7 +20,7 @@ use crate::numerics::transform::{Factors, Growth, MarkedChain, Reading};
 use crate::numerics::{Double, LANES, Lanes, UNIT};
 
 /// The shares of epsilon: for the rule's own error and for the nodes left out; and for rounding.
-const QUADRATURE: f64 = 0.1;
+const QUADRATURE: f64 = 0.15;
 const ROUNDING: f64 = 0.5;
 /// The moduli of the weights, each times what `G` amplifies at its node, add up to about this many
 /// times the amplification at the crossing.
@@ -34,9 +34,10 @@ const FARTHEST: f64 = 4.0;
 const USELESS: f64 = 400.0;
 /// The circles are shaped for an `α` at least this far from 0 and 1, which keeps them from the poles.
 const INSET: f64 = 0.125;
-/// A real run is made if the nodes would take this many times as long, up to so many times a side.
+/// A real run is made if the nodes would take this many times as long.
 const WORTH_A_RUN: f64 = 8.0;
-const ROUNDS: usize = 2;
+/// The best boundary among probes at this ratio needs at most a tenth more nodes than the optimum.
+const FINE: f64 = 1.6;
 
 /// A time and a reward bound, as `λ t` and `α`.
 #[derive(Clone)]
@@ -100,37 +101,33 @@ impl Cone<'_> {
             self.descend(limit, &mut probes)?;
         }
         let mut settled = Vec::new();
-        for round in 0..=ROUNDS {
+        // The ratio between the probes of the last runs. The first reach all the way to the limits.
+        let mut ratio: Option<f64> = None;
+        while !self.points.is_empty() {
             let (mut plan, sides) = self.best_circle(&probes);
             self.cut_off(&mut plan, None)?;
             let Some(budget) = budget.filter(|_| self.is_worth_a_run(&plan, plan.nodes)) else {
                 return Ok((settled, Some(plan)));
             };
-            if round == ROUNDS {
+            if ratio.is_some_and(|ratio| ratio <= FINE) {
                 self.cut_off(&mut plan, Some(budget))?;
                 return Ok((settled, Some(plan)));
             }
-            let run = |side: usize| {
-                // The first round looks all the way to the limit, the second around the best.
-                let (best, limit) = (sides[side], limits[side]);
-                let (from, to) = if round == 0 {
-                    (best, limit)
-                } else {
-                    (best / 3.0, best * (limit / best).min(3.0))
-                };
-                self.probes(
-                    Lanes::from_fn(|lane| {
-                        from * (to / from).powf((lane + 1) as f64 / LANES as f64)
-                    }),
-                    Some(budget),
-                )
+            let spans = [0, 1].map(|side| {
+                let room = limits[side] / sides[side];
+                match ratio {
+                    None => (sides[side], room),
+                    Some(ratio) => (sides[side] / ratio, ratio * room.min(ratio)),
+                }
+            });
+            let run = |(from, span): (f64, f64)| {
+                let probe = |lane: usize| from * span.powf((lane + 1) as f64 / LANES as f64);
+                self.probes(Lanes::from_fn(probe), Some(budget))
             };
-            let (left, right) = rayon::join(|| run(0), || run(1));
+            let (left, right) = rayon::join(|| run(spans[0]), || run(spans[1]));
             probes.extend(left?.into_iter().chain(right?));
             settled.extend(self.settle(&mut probes));
-            if self.points.is_empty() {
-                break;
-            }
+            ratio = Some(spans[0].1.max(spans[1].1).powf(1.0 / LANES as f64));
         }
         Ok((settled, None))
     }

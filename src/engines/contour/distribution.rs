@@ -30,7 +30,7 @@ const INPUTS: f64 = 6.0 * UNIT;
 /// Beyond it, the distribution is computed on both sides of the bound.
 const BLUR: f64 = 0.03;
 /// The share of a point's error that ending its series early may take.
-const TRUNCATION: f64 = 0.2;
+const TRUNCATION: f64 = 0.15;
 /// The most sums of impulses that leave a bound inside a cone. The work grows with their square.
 const MAX_POINTS: u64 = 10_000;
 /// The pairs of a reading and a start state in one pass; each takes up to 256 bytes.
@@ -188,7 +188,9 @@ impl Distribution {
             for (cone, (settled, plan)) in cones.iter().zip(plans) {
                 for settled in settled {
                     table.errors[settled.point.row] += settled.error;
-                    masses.extend(settled.is_met.then(|| Mass::at(&settled.point, 1.0.into())));
+                    if settled.is_met {
+                        masses.push(Mass::at(&settled.point, 1.0.into()));
+                    }
                 }
                 planned.extend(plan.map(|plan| (cone, plan)));
             }

@@ -103,7 +103,9 @@ impl Shape {
         } else if window.starts_at_once() || !self.has_safe_goals {
             // A path succeeds with a transition, whose time has no atoms.
             shares.push(share(Chain::Absorbed, time.high, reward, 1.0));
-            shares.extend((time.low > 0.0).then(|| share(Chain::Absorbed, time.low, reward, -1.0)));
+            if time.low > 0.0 {
+                shares.push(share(Chain::Absorbed, time.low, reward, -1.0));
+            }
         } else if self.succeeds_on_entry(window) {
             // A path enters the window at `t1`, or later when its reward reaches `y1`.
             let is_moving = !self.has_impulses && self.most > 0.0;
@@ -119,9 +121,9 @@ impl Shape {
                 let latest = (2.0 * reward.low / self.least).max(time.low);
                 let end = if time.is_bounded() || reward.low == 0.0 { time.high } else { latest };
                 shares.push(share(Chain::Stopped, end, Interval { low_open, ..reached }, 1.0));
-                shares.extend(
-                    (time.low > 0.0).then(|| share(Chain::Stopped, time.low, reached, -1.0)),
-                );
+                if time.low > 0.0 {
+                    shares.push(share(Chain::Stopped, time.low, reached, -1.0));
+                }
             }
         } else {
             return Err(

@@ -107,6 +107,7 @@ impl MarkedChain {
             states.push(State { ends, class, staying: -leaving });
             terminal.push(is_terminal);
         }
+        assert!(entries.iter().all(|entry| (entry.target as usize) < states.len()));
         for state in &mut states {
             state.staying = state.staying + rate.into();
         }
@@ -169,24 +170,36 @@ impl MarkedChain {
     }
 
     #[inline(never)]
+    #[allow(unsafe_code)]
     fn multiply_rows<E: Element>(&self, factors: &Factors<E>, x: &[E], first: usize, y: &mut [E]) {
+        assert_eq!(x.len(), self.states());
+        // Slices that the closure owns stay in registers.
+        let (states, entries) = (&self.states[first..], &self.entries[..]);
+        let (classes, marks) = (&factors.classes[..], &factors.marks[..]);
         vectorised(
             #[inline(always)]
-            || {
-                for ((y, state), &own) in y.iter_mut().zip(&self.states[first..]).zip(&x[first..]) {
-                    let [begin, middle, end] = state.ends;
+            move || {
+                for ((y, state), &own) in y.iter_mut().zip(states).zip(&x[first..]) {
+                    let [begin, middle, end] = state.ends.map(|end| end as usize);
                     let mut sum = E::default().add_scaled(state.staying.rounded(), own);
                     if E::UNIT < UNIT {
                         sum = sum.add_scaled(state.staying.rest(), own);
                     }
-                    for entry in &self.entries[begin as usize..middle as usize] {
-                        sum = sum.add_scaled(entry.rate, x[entry.target as usize]);
+                    for index in begin..middle {
+                        // SAFETY: `new` took the ends from the length of `entries`, and checked that
+                        // every target is a state; `x` has an entry for each. Checking both again
+                        // would double the instructions of this loop.
+                        let (rate, value) = unsafe {
+                            let entry = entries.get_unchecked(index);
+                            (entry.rate, *x.get_unchecked(entry.target as usize))
+                        };
+                        sum = sum.add_scaled(rate, value);
                     }
-                    for entry in &self.entries[middle as usize..end as usize] {
-                        let mark = factors.marks[entry.mark as usize];
-                        sum = sum.add_scaled(entry.rate, mark.times(x[entry.target as usize]));
+                    for index in middle..end {
+                        let Entry { target, mark, rate } = entries[index];
+                        sum = sum.add_scaled(rate, marks[mark as usize].times(x[target as usize]));
                     }
-                    *y = factors.classes[state.class as usize].times(sum);
+                    *y = classes[state.class as usize].times(sum);
                 }
             },
         );

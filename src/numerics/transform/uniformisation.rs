@@ -37,7 +37,7 @@ impl<'a> Uniformisation<'a> {
         budget.reserve("the engine contour", bytes)?;
         // `Poisson(k; N) m^k` is `exp(N (m - 1)) Poisson(k; N m)`.
         let excess = readings.iter().map(|reading| reading.ln_norm(largest)).fold(0.0, f64::max);
-        let tail = 1e-3 * transform.tolerance / excess.exp();
+        let tail = 0.02 * transform.tolerance / excess.exp();
         let mut tables = IndexMap::new();
         let table = |&Reading { steps, .. }: &Reading| {
             let new = || Arc::new(Weights::new(steps, steps.rounded() + excess, tail));
