@@ -9,7 +9,6 @@ use super::bracket::Bracket;
 use super::evaluation::Evaluation;
 use super::number::{Number, Numbers};
 use super::query::Query;
-use super::threshold::attempt;
 use crate::engines::{Approx, ErrorKind, Request};
 
 /// The relative error that leaves three digits, unless epsilon is more than [`COARSE`] of that.
@@ -25,9 +24,9 @@ const LEAP: f64 = 1e-5;
 const PRECISE: f64 = 1e-11;
 /// Three leaps lead from any error to that of the rarest event, and one more try allows for a miss.
 const MAX_TRIES: usize = 4;
-/// The predicted seconds that the digits are worth: for a few states, and for a whole listing.
+/// The predicted seconds that the digits are worth: for a few numbers, and for a listing or a curve.
 const PATIENCE: [f64; 2] = [1800.0, 20.0];
-const FEW_STATES: usize = 16;
+const FEW_NUMBERS: usize = 16;
 
 impl Evaluation<'_> {
     /// Like [`Evaluation::solve`], for numbers that the user gets to see.
@@ -43,7 +42,7 @@ impl Evaluation<'_> {
         if self.nested || !is_until || !is_able {
             return Ok(solved);
         }
-        let patience = PATIENCE[usize::from(states.len() > FEW_STATES)];
+        let patience = PATIENCE[usize::from(states.len() * windows.len() > FEW_NUMBERS)];
         // For each window, the last epsilon. Only a much smaller one is tried.
         let mut tried = vec![self.epsilon; windows.len()];
         for is_precise in [false, true].repeat(MAX_TRIES) {
@@ -74,7 +73,8 @@ impl Evaluation<'_> {
             };
             let magnitude = indices.iter().map(highest).fold(0.0, f64::max);
             let request = Request { patience, magnitude, ..self.request(&states, epsilon) };
-            let better = attempt(true, || self.without_complement(query, &windows, &request))?;
+            // Not even the time limit takes away a result that has met epsilon.
+            let better = self.without_complement(query, &windows, &request).ok();
             for &index in &indices {
                 tried[index] = if better.is_some() { epsilon } else { 0.0 };
             }

@@ -208,6 +208,9 @@ impl Complex {
 
     pub fn power(mut self, mut exponent: u64) -> Self {
         let mut result = Self::one();
+        if self.re == result.re && self.im == result.im {
+            return result;
+        }
         while exponent > 0 {
             if exponent % 2 == 1 {
                 result = result * self;

@@ -1,6 +1,7 @@
 //! Tests of the `mc` command, as users run it. One binary keeps the link time down.
 
 mod arcade;
+mod budgets;
 mod cloth;
 mod commands;
 mod engines;

@@ -15,12 +15,16 @@ use crate::engines::{
 /// The predicted seconds that a proved bound may take. `sericola`'s time grows with the square of
 /// the time bound, so it is of no use to wait for it on a large model.
 const PROVED: [(&dyn Engine, f64); 3] =
-    [(&Contour, 3600.0), (&Counter, 3600.0), (&Sericola, 120.0)];
+    [(&Contour, LONGEST), (&Counter, LONGEST), (&Sericola, 120.0)];
+const LONGEST: f64 = 3600.0;
 /// Likewise for an estimate. No two of these share an approximation.
 const ESTIMATED: [(&dyn Engine, f64); 3] =
-    [(&Laplace, 300.0), (&Markovian, 300.0), (&Discretisation, 30.0)];
-/// A bound comes first if it takes at most so many seconds, or twice as long as two estimates.
-const WORTH_A_BOUND: f64 = 120.0;
+    [(&Laplace, 300.0), (&Markovian, 300.0), (&Discretisation, 10.0)];
+/// A bound comes before an estimate if it takes at most this share of what it may take, or twice as
+/// long as two estimates.
+const WORTH_A_BOUND: f64 = 1.0 / 24.0;
+/// Predictions are right within this factor, so an engine gives way to a reduction only beyond it.
+const UNCERTAINTY: f64 = 3.0;
 /// Pruning is tried if solving is predicted to take this many times as long, and a noticeable time.
 const WORTH_PRUNING: f64 = 3.0;
 const NOTICEABLE: f64 = 0.02;
@@ -35,13 +39,24 @@ struct Candidate {
     patience: f64,
 }
 
-/// Whether an engine gives a bound for the window as it is, without corners or sums of impulses.
-pub(super) fn needs_no_reduction(
+/// The predicted time for a bound; infinite if there is none.
+pub(super) fn seconds(until: &Until<'_>, request: &Request<'_>) -> f64 {
+    let proved = affordable(candidates(&PROVED, until, &[until.window], request), request);
+    proved.first().map_or(f64::INFINITY, |first| first.cost.seconds)
+}
+
+/// A bound for the windows as they are, unless a reduction that takes so many `seconds` is cheaper.
+pub(super) fn unreduced(
     until: &Until<'_>,
     windows: &[Window],
+    seconds: f64,
     request: &Request<'_>,
-) -> bool {
-    !affordable(candidates(&PROVED[..2], until, windows, request), request).is_empty()
+) -> Result<Option<Vec<Values>>> {
+    let patience = request.patience.min(NOTICEABLE.max(UNCERTAINTY * seconds));
+    unless_given_up(
+        solve(until, windows, &Request { patience, needs_bound: true, ..*request }),
+        request,
+    )
 }
 
 /// Drops the states that are out of reach if that pays, and solves for the others.
@@ -54,7 +69,8 @@ pub(super) fn solve(
     let (size, proved) = (Size::of(until), candidates(&PROVED, until, windows, request));
     let solving = proved.first().map_or(f64::INFINITY, |first| first.cost.seconds);
     let pruning = pruning::seconds(&size, horizon);
-    if pruning > WORTH_A_BOUND.max(solving.min(PROVED[0].1))
+    if pruning > request.patience.min(LONGEST)
+        || (request.needs_bound && proved.is_empty())
         || solving < (WORTH_PRUNING * pruning).max(NOTICEABLE)
         || request.states.len() as f64 > size.states / 4.0
     {
@@ -100,14 +116,13 @@ fn in_turn(
     ));
     let proved = affordable(proved, request);
     let estimated = || affordable(candidates(&ESTIMATED, until, windows, request), request);
-    let is_worth_a_bound = |seconds: f64| {
-        seconds <= WORTH_A_BOUND
+    let is_worth_a_bound = |&Candidate { cost: Cost { seconds, .. }, patience, .. }: &Candidate| {
+        seconds <= WORTH_A_BOUND * patience
             || estimated()
                 .get(..2)
                 .is_none_or(|pair| seconds <= 2.0 * (pair[0].cost.seconds + pair[1].cost.seconds))
     };
-    let bound_first = request.needs_bound
-        || proved.first().is_some_and(|first| is_worth_a_bound(first.cost.seconds));
+    let bound_first = request.needs_bound || proved.first().is_some_and(is_worth_a_bound);
     if bound_first && let Some(solved) = bound(&proved, until, windows, request)? {
         return Ok(solved);
     }
@@ -155,11 +170,12 @@ fn attempt(
     windows: &[Window],
     request: &Request<'_>,
 ) -> Result<Option<Vec<Values>>> {
-    match candidate.engine.solve_each(
-        until,
-        windows,
-        &Request { patience: candidate.patience, ..*request },
-    ) {
+    let request = Request { patience: candidate.patience, ..*request };
+    unless_given_up(candidate.engine.solve_each(until, windows, &request), &request)
+}
+
+fn unless_given_up<T>(outcome: Result<T>, request: &Request<'_>) -> Result<Option<T>> {
+    match outcome {
         Err(error)
             if matches!(error.cause(), Cause::NoConvergence | Cause::Memory | Cause::Size) =>
         {

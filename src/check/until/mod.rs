@@ -15,7 +15,8 @@ mod table;
 mod tests;
 
 use indexmap::IndexMap;
-use mc_logic::interval::Window;
+use mc_logic::interval::{Interval, Window};
+use mc_models::budget::Budget;
 use mc_models::chain::{StateId, StateSet};
 use mc_models::error::{Cause, Result};
 
@@ -139,7 +140,7 @@ impl Solver {
         windows: &[Window],
         request: &Request<'_>,
     ) -> Result<Vec<Numbers>> {
-        let mut method = table::method(until);
+        let method = table::method(until);
         let numbers = |solved: Vec<_>| solved.into_iter().map(Numbers::from).collect();
         if let Some(engine) =
             self.engine.filter(|engine| method != Method::Transient || engine.is_statistical())
@@ -159,12 +160,12 @@ impl Solver {
                 Ok(_) => {}
             }
         }
-        let is_reduction = matches!(method, Method::Corners | Method::ImpulseSums);
-        if is_reduction
-            && self.engine.is_none()
-            && automatic::needs_no_reduction(until, windows, request)
-        {
-            method = Method::Joint;
+        // Corners lose the digits of rare events, and sums of impulses multiply the states.
+        if matches!(method, Method::Corners | Method::ImpulseSums) && self.engine.is_none() {
+            let seconds = windows.len() as f64 * reduction_seconds(until, request);
+            if let Some(solved) = automatic::unreduced(until, windows, seconds, request)? {
+                return Ok(numbers(solved));
+            }
         }
         let Window { time, reward } = until.window;
         request.budget.note(format!(
@@ -252,6 +253,25 @@ impl Solver {
         }
         Ok(sum.finish(expansion.lost))
     }
+}
+
+/// The predicted time by way of corners or of sums of impulses.
+fn reduction_seconds(until: &Until<'_>, request: &Request<'_>) -> f64 {
+    /// A larger chain of sums is not built just to predict its cost.
+    const MAX_BYTES: u64 = 100_000_000;
+    if until.jumps.is_none() {
+        return if until.window.time.is_bounded() { f64::INFINITY } else { 0.0 };
+    }
+    let (Window { time, .. }, reward) = (corners::widest(until.window), until.window.reward);
+    let reward = Interval::closed(0.0, if reward.is_bounded() { reward.high } else { reward.low });
+    let widest = Until { window: Window { time, reward }, ..*until };
+    let memory = Some(request.budget.memory.map_or(MAX_BYTES, |limit| limit.min(MAX_BYTES)));
+    let budget = Budget { memory, ..request.budget.clone() };
+    let Ok(expansion) = Expansion::new(&widest, &Request { budget: &budget, ..*request }) else {
+        return f64::INFINITY;
+    };
+    let request = Request { states: &expansion.pairs(request.states, 0), ..*request };
+    corners::of(until.window).len() as f64 * automatic::seconds(&expansion.until(), &request)
 }
 
 /// What the graph knows, and for each window where to find that. The points of a sweep mostly look

@@ -106,7 +106,7 @@ impl Distribution {
             (&self.chain, self.terms.iter().map(|term| term.time).fold(0.0, f64::max));
         let lattice = self.impulses.as_ref().map(|impulses| impulses.guess(chain, time));
         let roots = lattice.as_ref().map_or(0, Lattice::len) as f64;
-        let is_wide = self.needs_wide_masses(chain.rate * time);
+        let is_wide = self.needs_wide_masses(chain.rate * time, lattice.as_ref());
         let mut seconds = (1.0 + roots / (2 * LANES) as f64)
             * chain.batch_seconds(chain.rate * time, self.terms.len(), is_wide);
         match self.sort(lattice.as_ref(), &[0.0]) {
@@ -141,8 +141,7 @@ impl Distribution {
             if is_sharp { (masses, cones) } else { self.sort(lattice.as_ref(), sides)? };
         let mut table = Table::new(rows * sides.len(), request.states.len());
         self.add(masses, cones, lattice.as_ref(), &mut table, request)?;
-        // A sum of impulses that is left out is missed, and is taken for another.
-        let lost = lattice.map_or(0.0, |lattice| 2.0 * lattice.lost);
+        let lost = lattice.map_or(0.0, |lattice| lattice.lost);
         let hull = |row: usize| {
             let (first, last) = (row * sides.len(), (row + 1) * sides.len() - 1);
             let error = table.errors[first].max(table.errors[last])
@@ -177,6 +176,7 @@ impl Distribution {
         table: &mut Table,
         request: &Request<'_>,
     ) -> Result<()> {
+        let gain = lattice.map_or(1.0, |lattice| lattice.gain);
         let at_once =
             (WAVE / self.chain.states().max(table.values[0].len() * self.terms.len())).max(1);
         for cones in cones.chunks_mut(at_once) {
@@ -204,7 +204,7 @@ impl Distribution {
             for ((cone, plan), sums) in planned.iter().zip(integrals) {
                 for (index, point) in cone.points.iter().enumerate() {
                     table.add(point.row, point.sign.into(), &sums, index);
-                    table.errors[point.row] += plan.error;
+                    table.errors[point.row] += gain * plan.error;
                     masses.push(Mass::at(point, plan.circle.pole()));
                 }
             }
@@ -299,7 +299,7 @@ impl Distribution {
                 marks: self.impulses.as_ref().map_or(0, Impulses::marks),
                 points: vec![point],
                 repeats: lattice.map_or(1, Lattice::len) as f64,
-                epsilon,
+                epsilon: epsilon / lattice.map_or(1.0, |lattice| lattice.gain),
             };
             cones.push((low, cone));
         }
@@ -365,11 +365,11 @@ impl Distribution {
         }
     }
 
-    fn needs_wide_masses(&self, steps: f64) -> bool {
+    fn needs_wide_masses(&self, steps: f64, lattice: Option<&Lattice>) -> bool {
         /// The weights of a range of sums add up to about the logarithm of its length.
         const USUAL_WEIGHT: f64 = 4.0;
         let share = if self.rates.len() == 1 { 0.5 } else { MASSES };
-        let weight = if self.impulses.is_some() { USUAL_WEIGHT } else { 1.5 };
+        let weight = lattice.map_or(1.5, |lattice| USUAL_WEIGHT * lattice.gain);
         weight * self.chain.rounding_per_step(false) * (steps + 100.0) > share * self.epsilon
     }
 
@@ -402,7 +402,8 @@ impl Distribution {
             let steps = readings.iter().map(|reading| reading.steps.rounded()).fold(0.0, f64::max);
             // The roots in the lower half plane add as much as those in the upper.
             let (roots, weight) = lattice.map_or((1, 1.0), |lattice| (lattice.len() / 2, 2.0));
-            let (batches, is_wide) = (roots.div_ceil(LANES as u64), self.needs_wide_masses(steps));
+            let (batches, is_wide) =
+                (roots.div_ceil(LANES as u64), self.needs_wide_masses(steps, lattice));
             check_patience(
                 batches as f64 * self.chain.batch_seconds(steps, readings.len(), is_wide),
                 request,

@@ -2,7 +2,8 @@
 //!
 //! Marking each transition with `w^impulse` gives the generating function of `M`. Its values at `n`
 //! roots of -1 give `Pr{M = m}`, up to the sums that differ from `m` by multiples of `n`. Chernoff
-//! bounds say which `n` sums have all but a little of the mass.
+//! bounds say which `n` sums have all but a little of the mass. Where those reach far beyond the
+//! reward bound, a radius below 1 damps the greater sums instead.
 
 use std::ops::Range;
 
@@ -15,6 +16,9 @@ use crate::numerics::{Double, LANES, Lanes, poisson};
 
 /// The greatest impulse is tilted by at most `exp` of this, which suits a handful of jumps.
 const MAX_TILT: f64 = 6.0;
+
+/// Damping amplifies the errors by `exp` of this, which costs no precision to speak of.
+const LN_GAIN: f64 = 2.0;
 
 /// The impulse of each mark of a chain.
 pub(super) struct Impulses {
@@ -30,8 +34,11 @@ pub(super) struct Impulses {
 pub(super) struct Lattice {
     /// An even number of them.
     pub sums: Range<u64>,
-    /// A bound on the probability of all others.
+    /// A bound on what all others add to a result, or take from it.
     pub lost: f64,
+    /// `|w|`, and a bound on `|w|^-m` for the sums that are read.
+    radius: f64,
+    pub gain: f64,
 }
 
 impl Impulses {
@@ -89,13 +96,25 @@ impl Impulses {
             Ok(times.iter().map(reach).fold(f64::NEG_INFINITY, f64::max))
         };
         let (above, below) = rayon::join(|| reach(1.0), || reach(-1.0));
-        Ok(Lattice::new(-below?, above?, epsilon))
+        // A sum that is left out is missed, and is taken for another.
+        let (likely, damped) = (Lattice::new(-below?, above?, 2.0 * epsilon), self.damped(epsilon));
+        Ok(if likely.len() <= damped.len() { likely } else { damped })
+    }
+
+    /// The sums from 0 on. Those beyond them count `|w|^n` times as much as they should not.
+    fn damped(&self, epsilon: f64) -> Lattice {
+        let reach = self.bound + 1.0;
+        let lattice = Lattice::new(0.0, reach * (-epsilon.ln() / LN_GAIN).max(1.0), 2.0 * epsilon);
+        let radius = (-LN_GAIN / reach).exp();
+        Lattice { radius, gain: 1.01 * radius.powf(-reach), ..lattice }
     }
 
     /// The factor of each mark at the roots `exp(i π (2 k + 1) / n)`.
     pub fn factors(&self, lattice: &Lattice, roots: [u64; LANES]) -> Vec<Complex> {
         let factor = |amount: &Option<u64>| match *amount {
-            Some(amount) => lattice.power(roots, amount),
+            Some(amount) => {
+                lattice.turn(roots, amount) * Complex::exact(lattice.radius.into()).power(amount)
+            }
             None => Complex::default(),
         };
         self.amounts.iter().map(factor).collect()
@@ -109,15 +128,15 @@ impl Lattice {
         const MAX_SUM: f64 = 1e15;
         let first = low.clamp(0.0, MAX_SUM) as u64;
         let count = (high.ceil().clamp(0.0, 2.0 * MAX_SUM) as u64).saturating_sub(first).max(2);
-        Self { sums: first..first + count.next_multiple_of(2), lost }
+        Self { sums: first..first + count.next_multiple_of(2), lost, radius: 1.0, gain: 1.0 }
     }
 
     pub fn len(&self) -> u64 {
         self.sums.end - self.sums.start
     }
 
-    /// `w^exponent` at each of the `roots`.
-    fn power(&self, roots: [u64; LANES], exponent: u64) -> Complex {
+    /// `(w / |w|)^exponent` at each of the `roots`.
+    fn turn(&self, roots: [u64; LANES], exponent: u64) -> Complex {
         let turn = 2 * u128::from(self.len());
         let angle = |root: u64| (u128::from(2 * root + 1) * u128::from(exponent) % turn) as u64;
         Complex::turn(roots.map(angle), self.len())
@@ -129,9 +148,10 @@ impl Lattice {
         roots: [u64; LANES],
         ranges: impl Iterator<Item = &'a Range<u64>>,
     ) -> Vec<Complex> {
+        let stretch = Complex::exact(self.radius.into()).recip();
         let inverse = |exponent: u64| {
-            let Complex { re, im } = self.power(roots, exponent);
-            Complex { re, im: -im }
+            let Complex { re, im } = self.turn(roots, exponent);
+            Complex { re, im: -im } * stretch.power(exponent)
         };
         let count = Complex::real(Double::from(self.len() as f64));
         let scale = ((Complex::one() - inverse(1)) * count).recip();

@@ -115,7 +115,8 @@ impl Scheme {
             let forecast = |rung: usize| {
                 let grid = grid(rung)?;
                 let seconds = grid.cost(&size, self.passes).seconds;
-                (seconds <= PATIENCE).then_some(Forecast { seconds, sees_all: grid.stair == 0 })
+                (seconds <= PATIENCE.min(request.patience))
+                    .then_some(Forecast { seconds, sees_all: grid.stair == 0 })
             };
             return extrapolate(self.name, request, forecast, |rung| {
                 Ok(Run { samples: run(grid(rung))?, blur: 0.0, magnification: 1.0 })
