@@ -1,6 +1,7 @@
 //! Tests of the `mc` command, as users run it. One binary keeps the link time down.
 
 mod arcade;
+mod budgets;
 mod cases;
 mod cloth;
 mod commands;
@@ -15,6 +16,7 @@ mod paths;
 mod prism;
 mod quantiles;
 mod sampled;
+mod stiff;
 mod support;
 mod symbolic;
 mod until;
