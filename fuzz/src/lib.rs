@@ -6,8 +6,8 @@ use mc_logic::definitions::Definitions;
 use mc_logic::parse;
 use mc_models::budget::Budget;
 use mc_models::error::Result;
-use mc_readers::{Reader, Reading};
 use mc_models::syntax::Source;
+use mc_readers::{Reader, Reading};
 
 /// Reads `bytes` in the language of files with this `extension`.
 pub fn model(extension: &str, bytes: &[u8]) {

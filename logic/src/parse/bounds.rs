@@ -4,9 +4,7 @@ use chumsky::prelude::*;
 use mc_models::network::Value;
 use mc_models::syntax::ast::Kind;
 use mc_models::syntax::grammar::{bare_operand, located, over_operands};
-use mc_models::syntax::parse::{
-    Rule, between, keyword, name, quoted, spanned, symbol, token, word,
-};
+use mc_models::syntax::parse::*;
 use mc_models::syntax::{Span, Token};
 
 use crate::formula::{Bounds, Formula, Limits, RewardName};
@@ -25,7 +23,7 @@ pub(super) struct BoundRules<'a> {
 impl BoundRules<'_> {
     pub fn new() -> Self {
         let infinity = keyword("inf").or(keyword("infinity"));
-        let infinity = located(infinity.to(Kind::Literal(Value::Real(f64::INFINITY))).boxed());
+        let infinity = located(infinity.to(Kind::Literal(Value::Real(f64::INFINITY))));
         let number = infinity.or(over_operands(bare_operand).sum).boxed();
         let bracketed = bracketed(number.clone());
         let interval = bracketed.clone().or(one_sided(number.clone())).boxed();
@@ -46,27 +44,26 @@ pub(super) fn reward_name<'a>() -> Rule<'a, RewardName> {
         _ => None,
     });
     let numbered = spanned(number).map(|(number, span)| RewardName::Numbered(number, span));
-    between("{", quoted().or(name()).map(RewardName::Named).or(numbered).boxed(), "}")
+    between("{", quoted().or(name()).map(RewardName::Named).or(numbered), "}")
 }
 
 fn bracketed<'a>(number: Rule<'a, Formula>) -> Rule<'a, Bounds> {
-    let is_open = |closed, open| symbol(closed).to(false).or(symbol(open).to(true));
-    let ends = number.clone().then_ignore(symbol(",")).then(number);
-    (is_open("[", "(").then(ends).then(is_open("]", ")")))
-        .map_with(|((low_open, (low, high)), high_open), extra| Bounds {
+    let is_open = |closed, open| lookup(symbol, [(closed, false), (open, true)]);
+    spanned(is_open("[", "(").then(pair(number.clone(), ",", number)).then(is_open("]", ")")))
+        .map(|(((low_open, (low, high)), high_open), span)| Bounds {
             low,
             high,
             low_open,
             high_open,
-            span: extra.span(),
+            span,
         })
         .boxed()
 }
 
 fn one_sided<'a>(number: Rule<'a, Formula>) -> Rule<'a, Bounds> {
-    let signs = ["<=", "<", ">=", ">", "="].map(|sign| symbol(sign).to(sign).boxed());
+    let signs = lookup(symbol, ["<=", "<", ">=", ">", "="].map(|sign| (sign, sign)));
     let bounds = |((sign, end), span): ((&str, Formula), Span)| {
-        let literal = |value| Formula::new(Kind::Literal(Value::Real(value)), span);
+        let literal = |value| Formula::literal(Value::Real(value), span);
         let (low, high) = match sign {
             "<=" | "<" => (literal(0.0), end),
             ">=" | ">" => (end, literal(f64::INFINITY)),
@@ -74,5 +71,5 @@ fn one_sided<'a>(number: Rule<'a, Formula>) -> Rule<'a, Bounds> {
         };
         Bounds { low, high, low_open: sign == ">", high_open: sign == "<", span }
     };
-    spanned(choice(signs).then(number).boxed()).map(bounds).boxed()
+    spanned(signs.then(number)).map(bounds).boxed()
 }

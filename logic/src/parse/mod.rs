@@ -27,7 +27,7 @@ const DIALECT: Dialect = Dialect { comments: &["//", "#"], symbols: &["∪"], li
 pub fn formula(source: &Arc<Source>) -> Result<Property> {
     let parse = || {
         let tokens = lex(source.text(), &DIALECT)?;
-        run(&ended(named(operators::formula())), &tokens)
+        run(&ended(titled(operators::formula())), &tokens)
     };
     let (name, formula) = parse().map_err(|error| error.within(source))?;
     Ok(Property { name: name.map(|name| name.text), formula, source: Arc::clone(source) })
@@ -66,7 +66,7 @@ fn item<'a>() -> Rule<'a, Item> {
     let formula = operators::formula();
     let body = symbol("=").ignore_then(formula.clone()).boxed();
     let types = [("int", Type::Int), ("double", Type::Real), ("bool", Type::Bool)];
-    let ty = choice(types.map(|(word, ty)| keyword(word).to(ty).boxed()));
+    let ty = lookup(keyword, types);
     let constant =
         (keyword("const").ignore_then(ty.or_not()).then(name()).then(body.clone().or_not()))
             .map(|((ty, name), body)| Definition { name, role: Role::Constant(ty), body });
@@ -75,13 +75,13 @@ fn item<'a>() -> Rule<'a, Item> {
             .map(move |(name, body)| Definition { name, role, body: Some(body) })
             .boxed()
     };
-    let definition = choice([
-        constant.boxed(),
+    let definition = one_of![
+        constant,
         declared("formula", name(), Role::Formula),
         declared("label", quoted(), Role::Label),
-    ]);
+    ];
     let pattern = named_pattern(&PatternRules::new(formula.clone()));
-    let property = named(formula).map(|(name, formula)| Item::Property(name, formula));
+    let property = titled(formula).map(|(name, formula)| Item::Property(name, formula));
     definition.map(Item::Definition).or(pattern).or(property).boxed()
 }
 
@@ -95,7 +95,7 @@ fn named_pattern<'a>(rules: &PatternRules<'a>) -> Rule<'a, Item> {
         .boxed()
 }
 
-fn named<'a>(formula: Rule<'a, Formula>) -> Rule<'a, (Option<Name>, Formula)> {
+fn titled<'a>(formula: Rule<'a, Formula>) -> Rule<'a, (Option<Name>, Formula)> {
     quoted().or(name()).then_ignore(symbol(":")).or_not().then(formula).boxed()
 }
 

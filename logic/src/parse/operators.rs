@@ -5,7 +5,7 @@ use mc_models::network::BinaryOp;
 use mc_models::syntax::Span;
 use mc_models::syntax::ast::Kind;
 use mc_models::syntax::grammar::{located, operand, over_operands};
-use mc_models::syntax::parse::{Rule, between, many, name, spanned, symbol, unless, word};
+use mc_models::syntax::parse::*;
 
 use super::bounds::{BoundRules, reward_name};
 use super::paths::path;
@@ -23,14 +23,14 @@ pub(super) fn formula<'a>() -> Rule<'a, Formula> {
         let operator = choice([measure, filter(formula.clone()), quantile])
             .map(|operator| Kind::Extension(Box::new(operator)));
         let heads = measure_head.or(filter_head).or(quantile_head);
-        let others = unless(heads.boxed(), operand(formula));
-        located(operator.boxed()).or(others).boxed()
+        let others = unless(heads, operand(formula));
+        located(operator).or(others).boxed()
     });
     grammar.full
 }
 
 fn any_word<'a>(words: &[&'static str]) -> Rule<'a, ()> {
-    choice(words.iter().map(|text| word(text)).collect::<Vec<_>>()).boxed()
+    lookup(word, words.iter().map(|&text| (text, ())))
 }
 
 /// What starts a measure, up to its bracket, and the whole measure.
@@ -48,13 +48,9 @@ fn measure<'a>(
     let variance = word("Var").ignore_then(structure).boxed();
 
     let opening = threshold(bounds).then_ignore(symbol("[")).boxed();
-    let letters = [
-        probability.clone(),
-        steady_state.clone(),
-        expectation.clone().ignored().boxed(),
-        variance.clone().ignored().boxed(),
-    ];
-    let head = choice(letters).then_ignore(opening.clone()).boxed();
+    let rewards = expectation.clone().or(variance.clone()).ignored();
+    let letter = one_of![probability.clone(), steady_state.clone(), rewards];
+    let head = letter.then_ignore(opening.clone()).boxed();
 
     let accrual = accrual(formula.clone(), bounds);
     let of_reward = |letter: Rule<'a, RewardName>,
@@ -73,7 +69,7 @@ fn measure<'a>(
         of_reward(variance, Quantity::Variance),
     ];
     let whole = choice(forms).then(short_filter(formula).or_not()).then_ignore(symbol("]"));
-    let measure = spanned(whole.boxed()).map(|(((threshold, quantity), filter), span)| {
+    let measure = spanned(whole).map(|(((threshold, quantity), filter), span)| {
         filtered(Operator::Measure(quantity, threshold), filter, span)
     });
     (head, measure.boxed())
@@ -82,10 +78,8 @@ fn measure<'a>(
 /// `<0.2`, or `=?` for none; in braces as MRMC writes it.
 fn threshold<'a>(bounds: &BoundRules<'a>) -> Rule<'a, Option<Threshold>> {
     use BinaryOp::*;
-    let comparison = choice(
-        [Less, LessOrEqual, Equal, GreaterOrEqual, Greater]
-            .map(|op| symbol(op.symbol()).to(op).boxed()),
-    );
+    let comparisons = [Less, LessOrEqual, Equal, GreaterOrEqual, Greater];
+    let comparison = lookup(symbol, comparisons.map(|op| (op.symbol(), op)));
     let compared = (comparison.then(bounds.number.clone()))
         .map(|(comparison, value)| Some(Threshold { comparison, value }));
     let either = symbol("=").then(symbol("?")).to(None).or(compared).boxed();
@@ -94,15 +88,14 @@ fn threshold<'a>(bounds: &BoundRules<'a>) -> Rule<'a, Option<Threshold>> {
 
 fn accrual<'a>(formula: Rule<'a, Formula>, bounds: &BoundRules<'a>) -> Rule<'a, Accrual> {
     let valued = |letter| word(letter).ignore_then(symbol("=")).ignore_then(bounds.number.clone());
-    choice([
-        valued("I").map(Accrual::Instant).boxed(),
-        valued("D").map(Accrual::Discounted).boxed(),
-        word("C").ignore_then(bounds.interval.clone().or_not()).map(Accrual::Cumulative).boxed(),
-        word("A").ignore_then(bounds.interval.clone()).map(Accrual::Average).boxed(),
-        word("F").ignore_then(formula).map(Accrual::Reach).boxed(),
-        any_word(&["S", "LRA"]).to(Accrual::LongRun).boxed(),
-    ])
-    .boxed()
+    one_of![
+        valued("I").map(Accrual::Instant),
+        valued("D").map(Accrual::Discounted),
+        word("C").ignore_then(bounds.interval.clone().or_not()).map(Accrual::Cumulative),
+        word("A").ignore_then(bounds.interval.clone()).map(Accrual::Average),
+        word("F").ignore_then(formula).map(Accrual::Reach),
+        any_word(&["S", "LRA"]).to(Accrual::LongRun),
+    ]
 }
 
 fn filter<'a>(formula: Rule<'a, Formula>) -> Rule<'a, Operator> {
@@ -123,14 +116,10 @@ fn filter<'a>(formula: Rule<'a, Formula>) -> Rule<'a, Operator> {
         ("print", Print),
         ("printall", Print),
     ];
-    let words = choice(words.map(|(text, summary)| word(text).to(summary).boxed()));
-    let signs = choice(
-        [("+", Sum), ("&", ForAll), ("|", Exists)]
-            .map(|(text, summary)| symbol(text).to(summary).boxed()),
-    );
+    let signs = lookup(symbol, [("+", Sum), ("&", ForAll), ("|", Exists)]);
     let argument = symbol(",").ignore_then(formula).boxed();
-    let arguments = words.or(signs).then(argument.clone()).then(argument.or_not());
-    (word("filter").ignore_then(between("(", arguments.boxed(), ")")))
+    let arguments = lookup(word, words).or(signs).then(argument.clone()).then(argument.or_not());
+    (word("filter").ignore_then(between("(", arguments, ")")))
         .map(|((summary, of), states)| Operator::Filter(Filter { summary, of, states }))
         .boxed()
 }
@@ -148,8 +137,8 @@ fn quantile<'a>(formula: Rule<'a, Formula>) -> (Rule<'a, ()>, Rule<'a, Operator>
 
 /// PRISM's older filters, inside the brackets: `{states}{min}{max}`.
 fn short_filter<'a>(formula: Rule<'a, Formula>) -> Rule<'a, (Formula, Vec<Summary>)> {
-    let extreme = word("min").to(Summary::Min).or(word("max").to(Summary::Max));
-    between("{", formula, "}").then(many(between("{", extreme.boxed(), "}"))).boxed()
+    let extreme = lookup(word, [("min", Summary::Min), ("max", Summary::Max)]);
+    between("{", formula, "}").then(many(between("{", extreme, "}"))).boxed()
 }
 
 fn filtered(measure: Operator, filter: Option<(Formula, Vec<Summary>)>, span: Span) -> Operator {

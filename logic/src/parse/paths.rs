@@ -3,7 +3,7 @@
 use chumsky::prelude::*;
 use mc_models::network::UnaryOp;
 use mc_models::syntax::ast::Kind;
-use mc_models::syntax::parse::{Rule, keyword, spanned, symbol, unless, word};
+use mc_models::syntax::parse::*;
 
 use super::bounds::BoundRules;
 use super::patterns::{PatternRules, dotted};
@@ -19,15 +19,14 @@ enum Rest {
 
 /// What stands in the brackets of `P`.
 pub(super) fn path<'a>(formula: Rule<'a, Formula>, bounds: &BoundRules<'a>) -> Rule<'a, Path> {
-    let operator =
-        |words: [&'static str; 3]| choice(words.map(|text| word(text).to(text).boxed())).boxed();
+    let operator = |words: [&'static str; 3]| lookup(word, words.map(|text| (text, text)));
     let rest = bounds.limits.clone().then(formula.clone()).boxed();
     let prefix = operator(["X", "F", "G"]);
     let unary = (prefix.clone().then(rest.clone()))
         .map(|(operator, (limits, operand))| unary(operator, limits, operand));
 
     let matching = PatternRules::new(formula.clone()).braced.then(rest.clone()).boxed();
-    let logic = word("path").to(Logic::PathCsrl).or(word("prog").to(Logic::IntSpdl)).boxed();
+    let logic = lookup(word, [("path", Logic::PathCsrl), ("prog", Logic::IntSpdl)]);
     let unguarded = (spanned(logic.clone()).then(matching.clone())).map(
         |((logic, span), (pattern, (limits, goal)))| {
             regular(logic, anywhere(span), pattern, limits, goal)
@@ -44,13 +43,13 @@ pub(super) fn path<'a>(formula: Rule<'a, Formula>, bounds: &BoundRules<'a>) -> R
             regular(Logic::IntSpdl, left, pattern, limits, goal)
         }
     });
-    let heads = prefix.ignored().or(logic.then(symbol("{")).ignored()).boxed();
-    failure_order(bounds).or(unary).or(unguarded).or(unless(heads, binary.boxed())).boxed()
+    let heads = prefix.ignored().or(logic.then(symbol("{")).ignored());
+    one_of![failure_order(bounds), unary, unguarded, unless(heads, binary)]
 }
 
 /// Arcade's `a fails before b within [0,5]`.
 fn failure_order<'a>(bounds: &BoundRules<'a>) -> Rule<'a, Path> {
-    let before = keyword("before").to(true).or(keyword("after").to(false));
+    let before = lookup(keyword, [("before", true), ("after", false)]);
     let within = keyword("within").ignore_then(bounds.limits.clone()).or_not();
     (dotted().then_ignore(keyword("fails")).then(before).then(dotted()).then(within))
         .map(|(((a, before), b), limits)| {

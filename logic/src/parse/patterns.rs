@@ -3,9 +3,7 @@
 use chumsky::prelude::*;
 use mc_models::syntax::Token;
 use mc_models::syntax::ast::Name;
-use mc_models::syntax::parse::{
-    Failure, Rule, between, keyword, list, many, name, quoted, spanned, symbol, unless, word,
-};
+use mc_models::syntax::parse::*;
 
 use crate::formula::Formula;
 use crate::formula::pattern::{Actions, Diagram, Family, Pattern};
@@ -24,8 +22,7 @@ impl<'a> PatternRules<'a> {
         let actions = actions(formula.clone());
         let factor = |inner| factor(inner, formula.clone(), actions.clone());
         let pattern = recursive(|inner| {
-            let factors = factor(inner.boxed()).then_ignore(symbol(";").or_not());
-            let sequence = factors.repeated().at_least(1).collect();
+            let sequence = several(factor(inner.boxed()).then_ignore(symbol(";").or_not()));
             let sequence = sequence.map(|all| unless_single(all, Pattern::Sequence));
             let options = sequence.separated_by(symbol("+").or(symbol("∪"))).at_least(1).collect();
             options.map(|all| unless_single(all, Pattern::Choice)).boxed()
@@ -37,18 +34,15 @@ impl<'a> PatternRules<'a> {
     /// `{ initial a; final b; a -> b (up, fail) }`.
     pub fn automaton(&self) -> Rule<'a, Pattern> {
         let nodes = |role| keyword(role).ignore_then(list(node(), ",")).boxed();
-        let edge = node().then_ignore(symbol("->")).then(node()).then_ignore(symbol(":").or_not());
-        let lines = [
-            (edge.then(self.factor.clone()))
-                .map(|((from, to), label)| Diagram {
-                    edges: vec![(from, to, label)],
-                    ..Diagram::default()
-                })
-                .boxed(),
-            nodes("initial").map(|initial| Diagram { initial, ..Diagram::default() }).boxed(),
-            nodes("final").map(|accepting| Diagram { accepting, ..Diagram::default() }).boxed(),
+        let edge = pair(node(), "->", node()).then_ignore(symbol(":").or_not());
+        let edge =
+            edge.then(self.factor.clone()).map(|((from, to), label)| vec![(from, to, label)]);
+        let line = one_of![
+            edge.map(|edges| Diagram { edges, ..Diagram::default() }),
+            nodes("initial").map(|initial| Diagram { initial, ..Diagram::default() }),
+            nodes("final").map(|accepting| Diagram { accepting, ..Diagram::default() }),
         ];
-        let lines = many(choice(lines).then_ignore(symbol(";").or_not()).boxed());
+        let lines = many(line.then_ignore(symbol(";").or_not()));
         (between("{", lines, "}"))
             .validate(|lines, extra, errors| {
                 let mut all = Diagram::default();
@@ -70,19 +64,20 @@ impl<'a> PatternRules<'a> {
 /// A name with dots, or any text in quotes.
 pub(super) fn dotted<'a>() -> Rule<'a, Name> {
     // The path to an instance may hold indices: `pump[2].fail`.
-    let number = chumsky::select! { Token::Int(number) => number.to_string() };
-    let indices = between("[", list(number.boxed(), ","), "]").then_ignore(symbol(".").rewind());
+    let indices = between("[", list(number(), ","), "]").then_ignore(symbol(".").rewind());
     let part = name().then(indices.or_not()).map(|(name, indices)| match indices {
         Some(indices) => format!("{}[{}]", name.text, indices.join(",")),
         None => name.text,
     });
-    let parts = spanned(list(part.boxed(), "."));
-    quoted().or(parts.map(|(parts, span)| Name { text: parts.join("."), span })).boxed()
+    quoted().or(named(list(part, ".").map(|parts| parts.join(".")))).boxed()
 }
 
 fn node<'a>() -> Rule<'a, Name> {
-    let number = chumsky::select! { Token::Int(number) => number.to_string() };
-    name().or(spanned(number.boxed()).map(|(text, span)| Name { text, span })).boxed()
+    name().or(named(number())).boxed()
+}
+
+fn number<'a>() -> Rule<'a, String> {
+    chumsky::select! { Token::Int(number) => number.to_string() }.boxed()
 }
 
 fn unless_single(mut all: Vec<Pattern>, join: fn(Vec<Pattern>) -> Pattern) -> Pattern {
@@ -94,20 +89,19 @@ fn factor<'a>(
     formula: Rule<'a, Formula>,
     actions: Rule<'a, Actions>,
 ) -> Rule<'a, Pattern> {
-    let pair = formula.clone().then_ignore(symbol(",")).then(actions.clone()).boxed();
-    let pair = between("(", pair, ")").map(|(test, actions)| Pattern::Step(Some(test), actions));
+    let step = between("(", pair(formula.clone(), ",", actions.clone()), ")");
     let test = word("test").ignore_then(between("(", formula.clone(), ")")).map(Pattern::Test);
-    let call = word("test").or(word("any")).then_ignore(symbol("(")).boxed();
-    let forms = [
-        pair_ahead().ignore_then(pair).boxed(),
+    let call = word("test").or(word("any")).then_ignore(symbol("("));
+    let forms = one_of![
+        pair_ahead().ignore_then(step).map(|(test, actions)| Pattern::Step(Some(test), actions)),
         unless(pair_ahead(), between("(", pattern.clone(), ")")),
-        word("eps").or(word("ε")).to(Pattern::Sequence(Vec::new())).boxed(),
-        test.boxed(),
+        word("eps").or(word("ε")).to(Pattern::Sequence(Vec::new())),
+        test,
         family(pattern, formula),
-        unless(call, actions.map(|actions| Pattern::Step(None, actions)).boxed()),
+        unless(call, actions.map(|actions| Pattern::Step(None, actions))),
     ];
     let starred = |(body, stars)| if stars == 0 { body } else { Pattern::Star(Box::new(body)) };
-    choice(forms).then(symbol("*").repeated().count()).map(starred).boxed()
+    forms.then(symbol("*").repeated().count()).map(starred).boxed()
 }
 
 /// Matches no text, before brackets that hold a comma. Trying a pair first and a group second would
@@ -135,10 +129,10 @@ fn pair_ahead<'a>() -> Rule<'a, ()> {
 }
 
 fn family<'a>(pattern: Rule<'a, Pattern>, formula: Rule<'a, Formula>) -> Rule<'a, Pattern> {
-    let range = formula.clone().then_ignore(symbol("..")).then(formula.clone());
+    let range = pair(formula.clone(), "..", formula.clone());
     let index = (name().then_ignore(keyword("in")).then(range))
         .map(|(name, (first, last))| (name, first, last));
-    let head = list(index.boxed(), ",").then(symbol(":").ignore_then(formula).or_not()).boxed();
+    let head = list(index, ",").then(symbol(":").ignore_then(formula).or_not()).boxed();
     (word("any").ignore_then(between("(", head, ")")).then(between("{", pattern, "}")))
         .map(|((indices, condition), body)| {
             Pattern::Any(Box::new(Family { indices, condition, body }))
@@ -147,12 +141,12 @@ fn family<'a>(pattern: Rule<'a, Pattern>, formula: Rule<'a, Formula>) -> Rule<'a
 }
 
 fn actions<'a>(formula: Rule<'a, Formula>) -> Rule<'a, Actions> {
-    let indices = between("[", list(formula, ","), "]").or_not();
+    let indices = or_default(between("[", list(formula, ","), "]"));
     let direction = symbol("!").or(symbol("?")).or_not();
     let named = (dotted().then(indices).then_ignore(direction))
-        .map(|(name, indices)| Actions::Named(name, indices.unwrap_or_default()));
+        .map(|(name, indices)| Actions::Named(name, indices));
     let one = word("Act").to(Actions::All).or(named).labelled("an action").boxed();
-    let several = between("{", one.clone().separated_by(symbol(",")).collect().boxed(), "}");
+    let several = between("{", commas(one.clone()), "}");
     let set = one.or(several.map(Actions::Union)).boxed();
     (set.clone().then(symbol("\\").ignore_then(set).or_not()))
         .map(|(all, except)| match except {

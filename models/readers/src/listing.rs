@@ -11,6 +11,11 @@ use mc_models::network::{ActionId, Domain, Expr, Scope, VarId, Variable};
 
 /// Smaller chains keep their transitions one by one, whether or not they are asked for.
 const ALWAYS_LISTED: usize = 100_000;
+/// Lines of a file between two looks at the budget: a few milliseconds' work.
+pub const LINES_PER_CHECK: usize = 4096;
+/// The peak for each state and transition while rows are sorted, and what a reward adds to it.
+const BYTES_PER_STATE: [f64; 2] = [12.0, 16.0];
+const BYTES_PER_TRANSITION: [f64; 2] = [40.0, 8.0];
 const TASK: &str = "reading the model";
 
 /// A chain under construction.
@@ -71,8 +76,9 @@ impl Listing {
             return Err(Error::new(Cause::Size, message));
         }
         let (labels, rewards) = (self.labels.len() as f64, self.rewards.len() as f64);
-        let per_state = 12.0 + 16.0 * rewards + labels / 8.0;
-        let per_transition = 40.0 + 8.0 * rewards;
+        let bytes = |[own, per_reward]: [f64; 2]| own + per_reward * rewards;
+        let per_state = bytes(BYTES_PER_STATE) + labels / f64::from(u8::BITS);
+        let per_transition = bytes(BYTES_PER_TRANSITION);
         budget.reserve(TASK, states as f64 * per_state + transitions as f64 * per_transition)
     }
 

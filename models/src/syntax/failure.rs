@@ -88,30 +88,27 @@ impl<'a, L: Label> LabelError<'a, Input<'a>, L> for Failure {
         _: Option<MaybeRef<'a, Token<'a>>>,
         span: Span,
     ) -> Self {
-        Self {
-            span,
-            expected: labels.into_iter().filter_map(L::kind).map(Expected::Kind).collect(),
-        }
+        Self { span, expected: labels.into_iter().filter_map(L::expected).collect() }
     }
 
     fn label_with(&mut self, label: L) {
-        self.expected = label.kind().map(Expected::Kind).into_iter().collect();
+        self.expected = label.expected().into_iter().collect();
     }
 }
 
 /// What chumsky's combinators say that they expect.
-pub trait Label {
-    fn kind(self) -> Option<&'static str>;
+trait Label {
+    fn expected(self) -> Option<Expected>;
 }
 
 impl Label for &'static str {
-    fn kind(self) -> Option<&'static str> {
-        Some(self)
+    fn expected(self) -> Option<Expected> {
+        Some(Expected::Kind(self))
     }
 }
 
 impl Label for DefaultExpected<'_, Token<'_>> {
-    fn kind(self) -> Option<&'static str> {
-        matches!(self, Self::EndOfInput).then_some("the end")
+    fn expected(self) -> Option<Expected> {
+        matches!(self, Self::EndOfInput).then_some(Expected::Kind("the end"))
     }
 }

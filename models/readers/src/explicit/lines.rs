@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader};
+use std::ops::Range;
 use std::path::Path;
 
 use encoding_rs::UTF_8;
@@ -12,8 +13,12 @@ use mc_models::chain::StateId;
 use mc_models::error::{Cause, Error, Result};
 use mc_models::syntax::{MINUS_SIGNS, decode_bytes, is_invisible, marked_encoding};
 
+use crate::listing::LINES_PER_CHECK;
+
 const MAX_LINE_BYTES: usize = 16 << 20;
 const BUFFER_BYTES: usize = 1 << 16;
+/// A message quotes this many characters, so that it fits a line.
+const MAX_QUOTED: usize = 60;
 
 /// A file that is read line by line.
 pub struct Lines<'a> {
@@ -22,6 +27,8 @@ pub struct Lines<'a> {
     budget: &'a Budget,
     bytes: Vec<u8>,
     text: String,
+    /// The part of `text` before its comment.
+    content: Range<usize>,
     number: u64,
     after_return: bool,
     read: u64,
@@ -53,8 +60,19 @@ impl<'a> Lines<'a> {
             })
         };
         let (input, length) = open().map_err(|cause| unreadable(&file, &cause))?;
-        let (bytes, text, number, after_return, read) = Default::default();
-        Ok(Self { file, input, budget, bytes, text, number, after_return, read, length })
+        let (bytes, text) = (Vec::new(), String::new());
+        Ok(Self {
+            file,
+            input,
+            budget,
+            bytes,
+            text,
+            content: 0..0,
+            number: 0,
+            after_return: false,
+            read: 0,
+            length,
+        })
     }
 
     /// Moves to the next line that holds more than a comment; false at the end of the file.
@@ -68,7 +86,9 @@ impl<'a> Lines<'a> {
             if !self.text().is_empty() {
                 return Ok(true);
             }
-            self.comment().inspect(|text| comment(text));
+            if let Some(text) = self.comment() {
+                comment(text);
+            }
         }
         Ok(false)
     }
@@ -76,7 +96,7 @@ impl<'a> Lines<'a> {
     /// Moves to the next line, whatever it holds.
     pub fn advance_one(&mut self) -> Result<bool> {
         self.number += 1;
-        if self.number.is_multiple_of(1 << 16) {
+        if self.number.is_multiple_of(LINES_PER_CHECK as u64) {
             self.budget.progress("reading the model", self.read, self.length)?;
         }
         let found = self.read_line()?;
@@ -85,6 +105,14 @@ impl<'a> Lines<'a> {
             Ok(text) if text.is_ascii() => self.text.push_str(text.trim_end_matches('\u{1a}')),
             _ => self.text.extend(decode_bytes(&self.bytes).chars().filter(|&c| !is_invisible(c))),
         }
+        let bytes = self.text.as_bytes();
+        let starts_comment = |&at: &usize| {
+            (bytes[at] == b'#' || bytes[at] == b'/' && bytes.get(at + 1) == Some(&b'/'))
+                && (at == 0 || bytes[at - 1].is_ascii_whitespace())
+        };
+        let content =
+            self.text[..(0..bytes.len()).find(starts_comment).unwrap_or(bytes.len())].trim_end();
+        self.content = content.len() - content.trim_start().len()..content.len();
         Ok(found)
     }
 
@@ -117,12 +145,7 @@ impl<'a> Lines<'a> {
 
     /// The line without its comment.
     pub fn text(&self) -> &str {
-        let bytes = self.text.as_bytes();
-        let starts_comment = |&at: &usize| {
-            (bytes[at] == b'#' || bytes[at..].starts_with(b"//"))
-                && (at == 0 || bytes[at - 1].is_ascii_whitespace())
-        };
-        self.text[..(0..bytes.len()).find(starts_comment).unwrap_or(bytes.len())].trim()
+        &self.text[self.content.clone()]
     }
 
     /// What follows the `#` that starts the line.
@@ -132,9 +155,13 @@ impl<'a> Lines<'a> {
 
     /// The words of the line, of which there must be `least` to `N`; missing ones are empty.
     pub fn words<const N: usize>(&self, least: usize, expected: &str) -> Result<[&str; N]> {
-        let mut rest = self.text().split_whitespace();
-        let words: [&str; N] = std::array::from_fn(|_| rest.next().unwrap_or_default());
-        if words[least - 1].is_empty() || rest.next().is_some() {
+        let text = self.text();
+        // Splitting bytes is faster than splitting characters, but misses the vertical tab.
+        let plain = text.is_ascii() && !text.contains('\x0b');
+        let (mut bytes, mut characters) = (text.split_ascii_whitespace(), text.split_whitespace());
+        let mut next = || if plain { bytes.next() } else { characters.next() };
+        let words: [&str; N] = std::array::from_fn(|_| next().unwrap_or_default());
+        if words[least - 1].is_empty() || next().is_some() {
             return Err(self.expected(expected, self.text()));
         }
         Ok(words)
@@ -174,7 +201,7 @@ impl<'a> Lines<'a> {
 
     /// An error about something other than `what` on this line.
     pub fn expected(&self, what: &str, found: &str) -> Error {
-        let shown: String = found.chars().take(60).collect();
+        let shown: String = found.chars().take(MAX_QUOTED).collect();
         let shown = shown.replace(char::is_control, " ");
         self.error(match found {
             "" => format!("expected {what}"),

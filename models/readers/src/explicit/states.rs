@@ -11,6 +11,9 @@ use super::lines::{Lines, Numbering};
 use crate::listing::{Listing, pack};
 use crate::mrm::names::unescape;
 
+/// A value as it is read, sorted and packed.
+const BYTES_PER_VALUE: f64 = 3.0 * size_of::<i32>() as f64;
+
 /// Reads labels in either dialect: MRMC's has `#DECLARATION`, PRISM's starts with `0="name"`.
 pub fn read_labels(
     mut lines: Lines<'_>,
@@ -72,7 +75,7 @@ pub fn read_values(
     let variable = |name| Variable { name: unescape(name), domain: Domain::Integer };
     let mut variables: Vec<Variable> = names.into_iter().map(variable).collect();
     let (states, width) = (numbering.states as usize, variables.len());
-    budget.reserve("reading the states", 12.0 * states as f64 * width as f64)?;
+    budget.reserve("reading the states", BYTES_PER_VALUE * states as f64 * width as f64)?;
     // Held in the file's order until it is known to be complete, so memory follows the file's size.
     let (mut values, mut order, mut seen) = (Vec::new(), Vec::new(), StateSet::empty(states));
     while lines.advance()? {

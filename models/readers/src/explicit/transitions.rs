@@ -7,7 +7,7 @@ use mc_models::error::{Cause, Error, Result};
 use super::Dialect;
 use super::lines::{Lines, Numbering};
 use super::rewards::ImpulseTable;
-use crate::listing::{Listing, add_at};
+use crate::listing::{LINES_PER_CHECK, Listing, add_at};
 use crate::mrm::names::unescape;
 
 /// States that no transition can touch are only the header's word, and must not cost gigabytes.
@@ -98,15 +98,18 @@ pub fn read(
             _ if action.parse::<f64>().is_ok() && !action.starts_with(char::is_alphabetic) => {
                 return Err(lines.expected("the name of an action", action));
             }
-            _ => listing.action(&unescape(action)),
+            _ if action.contains('\\') => listing.action(&unescape(action)),
+            _ => listing.action(action),
         };
         let index = (rate > 0.0).then(|| listing.add(source, Transition { target, action, rate }));
         for (table, reward) in impulses.iter_mut().zip(&mut listing.rewards) {
             let impulse = table.take(source, target);
-            index.inspect(|&index| add_at(&mut reward.impulses, index, impulse));
+            if let Some(index) = index {
+                add_at(&mut reward.impulses, index, impulse);
+            }
         }
         count += 1;
-        if count > header.transitions && count.is_multiple_of(1 << 12) {
+        if count > header.transitions && count.is_multiple_of(LINES_PER_CHECK as u64) {
             listing.reserve(numbering.states, count, budget)?;
         }
     }

@@ -12,6 +12,8 @@ use mc_models::error::Result;
 use mc_models::network::{Domain, Node, Type, Value, Variable};
 use mc_models::syntax::{Span, ast};
 
+use crate::listing::LINES_PER_CHECK;
+
 /// A file to be written, and the function that fills it.
 pub type File<'a> = (PathBuf, Box<dyn Fn(&mut dyn Write) -> io::Result<()> + 'a>);
 
@@ -57,7 +59,7 @@ impl<'a> Contents<'a> {
     pub fn each_state(&self, mut write: impl FnMut(usize) -> io::Result<()>) -> io::Result<()> {
         let states = self.chain.states();
         (0..states).try_for_each(|state| {
-            if state % 4096 == 0 {
+            if state % LINES_PER_CHECK == 0 {
                 let progress = self.budget.progress("exporting", state as u64, Some(states as u64));
                 progress.map_err(io::Error::other)?;
             }
@@ -102,7 +104,9 @@ impl<'a> Contents<'a> {
     /// The values of the variables in `state`.
     pub fn values(&self, state: usize) -> impl Iterator<Item = Value> {
         let mut values = vec![0; self.variables().len()];
-        self.chain.labelling.valuations.as_ref().inspect(|all| all.read(state, &mut values));
+        if let Some(all) = &self.chain.labelling.valuations {
+            all.read(state, &mut values);
+        }
         self.variables().iter().zip(values).map(|(variable, value)| match variable.domain {
             Domain::Bool => Value::Bool(value != 0),
             _ => Value::Int(value.into()),

@@ -13,7 +13,9 @@ pub fn write(contents: &Contents<'_>, out: &mut dyn Write) -> Result<()> {
     contents.each_state(|state| {
         let mut lines = vec![chain.labelling.name(state)];
         let labels: Vec<&str> = contents.labels_of(state).collect();
-        lines.extend((!labels.is_empty()).then(|| format!("{{{}}}", labels.join(", "))));
+        if !labels.is_empty() {
+            lines.push(format!("{{{}}}", labels.join(", ")));
+        }
         let rate = |reward: &Reward| reward.rates.get(state).copied().unwrap_or(0.0);
         lines.extend(chain.rewards.iter().filter_map(|r| earning("reward", r, rate(r))));
         writeln!(out, "  {state} [label={}];", quote(&lines))

@@ -191,7 +191,9 @@ impl<'a> Writer<'a> {
                 value = flow / parallel.iter().map(|(_, t)| t.rate).sum::<f64>();
                 averaged = true;
             }
-            row.extend((value != 0.0).then_some((parallel[0].1.target as usize, value)));
+            if value != 0.0 {
+                row.push((parallel[0].1.target as usize, value));
+            }
         }
         (row, averaged)
     }

@@ -29,10 +29,11 @@ pub fn write(contents: &Contents<'_>, out: &mut dyn Write) -> Result<()> {
     })?;
     writeln!(out)?;
     contents.each_state(|state| {
-        let source = contents.name(state);
+        let name = contents.name(state);
+        let source = spell(&name);
         for (index, transition) in contents.moves(state) {
             let (target, rate) = (contents.name(transition.target as usize), transition.rate);
-            write!(out, "{} -> {} rate {}", spell(&source), spell(&target), Number(rate))?;
+            write!(out, "{source} -> {} rate {}", spell(&target), Number(rate))?;
             write_list(out, " action ", contents.action(transition).map(spell), "")?;
             for (selector, reward) in &structures {
                 let impulse = contents.impulse(reward, state, index);

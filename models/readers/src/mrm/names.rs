@@ -43,7 +43,8 @@ pub fn unescape(quoted: &str) -> String {
 pub fn spell(name: &str) -> Cow<'_, str> {
     let word = name.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
         && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
-    if word || name.parse::<u32>().is_ok_and(|number| number.to_string() == name) {
+    let number = name == "0" || !name.starts_with(['0', '+']) && name.parse::<u32>().is_ok();
+    if word || number {
         return name.into();
     }
     let text = escape(name, |_, character| is_quotation_mark(character) || character.is_control());

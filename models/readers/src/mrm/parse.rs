@@ -14,6 +14,7 @@ use super::ast::{
 };
 use super::names::name;
 use crate::definitions::Definition;
+use crate::listing::LINES_PER_CHECK;
 
 const DIALECT: Dialect = Dialect { comments: &["#", "//"], symbols: &[], lines: true };
 /// Lines are parsed together until they have this many tokens, which repay the building of a grammar.
@@ -21,8 +22,6 @@ const BATCH: usize = 32_768;
 /// What a declaration takes for each of its bytes, and a state for its name, roughly.
 const BYTES_PER_DECLARED_BYTE: usize = 60;
 const BYTES_PER_STATE: usize = 100;
-/// So few readings of the clock cost nothing, and come within a millisecond of each other.
-const LINES_PER_CHECK: usize = 4096;
 
 #[derive(Clone, Copy)]
 enum Stage {

@@ -128,10 +128,12 @@ fn timed(node: Node<'_, '_>, terms: &Terms) -> Result<Firing> {
     let rate = terms.real(node, "delay")?.unwrap_or(Expr::literal(Value::Int(1), xml::place(node)));
     let stated =
         attribute(node, "nservers").is_some_and(|n| !n.text.eq_ignore_ascii_case("infinite"));
-    let servers = match stated {
-        _ if terms.depends_on_marking(&rate) => Servers::Single,
-        true => terms.whole(node, "nservers")?.map_or(Servers::Infinite, Servers::Several),
-        false => Servers::Infinite,
+    let servers = if terms.depends_on_marking(&rate) {
+        Servers::Single
+    } else if stated {
+        terms.whole(node, "nservers")?.map_or(Servers::Infinite, Servers::Several)
+    } else {
+        Servers::Infinite
     };
     Ok(Firing::Timed { rate, servers })
 }

@@ -220,3 +220,27 @@ fn the_search_for_errors_ends() {
     let text = "state a\n".to_owned() + &"a -> b rate 1\n".repeat(10_000);
     assert_eq!(read_as("mrm", &text).unwrap_err().diagnostics().len(), 101);
 }
+
+/// Lowering goes on with faulty declarations, so it meets states that no valid model has.
+#[test]
+fn a_text_that_lacks_any_word_or_ends_there_has_its_errors_in_place() {
+    let mut refused = 0;
+    for (extension, text) in [
+        ("mrm", include_str!("../../../../fuzz/seeds/mrm-all")),
+        ("mfm", include_str!("../../../../fuzz/seeds/mfm-all")),
+        ("spa", include_str!("../../../../fuzz/seeds/spa-compositions")),
+        ("lares", include_str!("../../../../fuzz/seeds/lares-spellings")),
+    ] {
+        let blanks: Vec<usize> = text.match_indices([' ', '\n']).map(|(at, _)| at).collect();
+        for word in blanks.windows(2) {
+            for rest in ["", &text[word[1]..]] {
+                let edited = format!("{}{rest}", &text[..word[0]]);
+                let Err(error) = read_as(extension, &edited) else { continue };
+                let mut spans = error.diagnostics().iter().filter_map(|one| one.span);
+                assert!(spans.all(|span| edited.is_char_boundary(span.start)), "{edited}");
+                refused += 1;
+            }
+        }
+    }
+    assert!(refused > 500, "{refused}");
+}
