@@ -4,7 +4,7 @@ use chumsky::prelude::*;
 use mc_models::network::BinaryOp;
 use mc_models::syntax::Span;
 use mc_models::syntax::ast::Kind;
-use mc_models::syntax::grammar::{located, operand, over_operands};
+use mc_models::syntax::grammar::{full_over, located, operand};
 use mc_models::syntax::parse::*;
 
 use super::bounds::{BoundRules, reward_name};
@@ -16,7 +16,7 @@ use crate::formula::{
 /// Any formula.
 pub(super) fn formula<'a>() -> Rule<'a, Formula> {
     let bounds = BoundRules::new();
-    let grammar = over_operands(|formula| {
+    full_over(|formula| {
         let (measure_head, measure) = measure(formula.clone(), &bounds);
         let filter_head = word("filter").then_ignore(symbol("("));
         let (quantile_head, quantile) = quantile(formula.clone());
@@ -25,8 +25,7 @@ pub(super) fn formula<'a>() -> Rule<'a, Formula> {
         let heads = measure_head.or(filter_head).or(quantile_head);
         let others = unless(heads, operand(formula));
         located(operator).or(others).boxed()
-    });
-    grammar.full
+    })
 }
 
 fn any_word<'a>(words: &[&'static str]) -> Rule<'a, ()> {

@@ -29,13 +29,21 @@ pub fn expressions<'a>() -> Expressions<'a> {
 pub fn over_operands<'a, X: Clone + 'a>(
     operand: impl Fn(Rule<'a, Expr<X>>) -> Rule<'a, Expr<X>>,
 ) -> Expressions<'a, X> {
-    let levels = |inner: Rule<'a, Expr<X>>| {
-        let operand = operand(inner).labelled("an expression").boxed();
-        let sum = arithmetic(operand.clone());
-        Expressions { full: logic(sum.clone()), sum, operand }
-    };
     // The rules inside `recursive` hold the cycle weakly, so those handed out are built on top.
-    levels(recursive(|inner| levels(inner.boxed()).full).boxed())
+    levels(operand(full_over(&operand)))
+}
+
+/// Only [`Expressions::full`] of [`over_operands`], which takes half as long to build.
+pub fn full_over<'a, X: Clone + 'a>(
+    operand: impl Fn(Rule<'a, Expr<X>>) -> Rule<'a, Expr<X>>,
+) -> Rule<'a, Expr<X>> {
+    recursive(|inner| levels(operand(inner.boxed())).full).boxed()
+}
+
+fn levels<'a, X: Clone + 'a>(operand: Rule<'a, Expr<X>>) -> Expressions<'a, X> {
+    let operand = operand.labelled("an expression").boxed();
+    let sum = arithmetic(operand.clone());
+    Expressions { full: logic(sum.clone()), sum, operand }
 }
 
 /// The operands of every language: those of [`bare_operand`], labels in quotes, indexed names and

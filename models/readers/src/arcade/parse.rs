@@ -1,5 +1,7 @@
 //! Arcade's templates: a file is a list of fields, `NAME: value`, each on lines of its own.
 
+use std::rc::Rc;
+
 use chumsky::prelude::*;
 use mc_models::error::{Error, Errors, Result};
 use mc_models::syntax::ast::{Expr, Name};
@@ -73,6 +75,8 @@ pub struct Field<'a> {
     pub key: Key,
     pub name: Name,
     value: Tokens<'a>,
+    /// The errors in the values of all fields, which are reported with the first that is met.
+    faults: Option<Rc<Error>>,
 }
 
 /// Some names.
@@ -127,7 +131,23 @@ pub fn parse<'a>(text: &'a str, errors: &Errors) -> Result<(Vec<Definition>, Vec
     }
     let constant = Definition::rule(name(), expressions().full).then_ignore(newline());
     let constants = recover(constant.boxed(), &constants, text, errors)?;
+    let faults = Errors::gather(|errors| check_values(&fields, errors)).err().map(Rc::new);
+    fields.iter_mut().for_each(|field| field.faults.clone_from(&faults));
     Ok((constants, fields))
+}
+
+fn check_values(fields: &[Field<'_>], errors: &Errors) -> Result<()> {
+    use Key::{Failure, *};
+    let values = Values::new();
+    errors.each(fields, |field| match field.key {
+        Component | Components | Primaries | Spares => field.value(&values.names).map(drop),
+        Switch(_) | Destruction | SystemDown => field.value(&values.condition).map(drop),
+        Failure | Repair => field.value(&values.times).map(drop),
+        RepairUnit | SpareUnit => field.value(&values.title).map(drop),
+        Modes => field.value(&values.modes).map(drop),
+        Strategy => field.value(&values.phrase).map(drop),
+        Priorities => field.value(&values.numbers).map(drop),
+    })
 }
 
 fn field<'a>(
@@ -140,7 +160,7 @@ fn field<'a>(
     let (spelled, span) = (words.join(" ").replace('_', " "), name[0].1.to(name[name.len() - 1].1));
     let name = Name { text: text[span.start..span.end].to_owned(), span };
     match KEYS.iter().find(|(known, _)| *known == spelled) {
-        Some(&(_, key)) => Ok(Field { key, name, value: value.to_vec() }),
+        Some(&(_, key)) => Ok(Field { key, name, value: value.to_vec(), faults: None }),
         None => Err(Error::at(span, format!("unknown field `{}`", name.text))
             .suggest(&spelled, KEYS.iter().map(|(known, _)| *known))),
     }
@@ -160,7 +180,9 @@ pub struct Values<'a> {
 
 impl Field<'_> {
     pub fn value<'a, T: 'a>(&'a self, rule: &Rule<'a, T>) -> Result<T> {
-        run(&rule.clone().then_ignore(newline()).boxed(), &self.value)
+        let value = run(&rule.clone().then_ignore(newline()).boxed(), &self.value);
+        let Some(faults) = &self.faults else { return value };
+        Errors::gather(|errors| errors.note(value)?.ok_or_else(|| Error::clone(faults)))
     }
 }
 

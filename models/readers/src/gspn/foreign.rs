@@ -7,7 +7,7 @@ use chumsky::prelude::*;
 use mc_models::error::{Error, Result};
 use mc_models::network::{Function, Value};
 use mc_models::syntax::ast::{Expr, Kind, Name, Plain};
-use mc_models::syntax::grammar::{bare_operand, located, over_operands};
+use mc_models::syntax::grammar::{bare_operand, full_over, located};
 use mc_models::syntax::parse::*;
 use mc_models::syntax::{Dialect, Span, Token, lex};
 
@@ -30,7 +30,7 @@ pub fn expression(text: &str, span: Span) -> Result<Expr> {
                 _ => {}
             }
         }
-        run(&cases(over_operands(operand).full), &tokens)
+        run(&cases(full_over(operand)), &tokens)
     };
     let mut expr = parse().map_err(|error: Error| error.moved_to(span))?;
     rewrite(&mut expr, &mut |part| {

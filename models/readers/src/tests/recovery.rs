@@ -213,6 +213,13 @@ COMPONNT: a // !
 TIME-TO-FAILURE: exp(1)
 TIME-TO-REPIAR: exp(1) // !";
     assert_reports_marked("arcade", syntax);
+    let values = "COMPONENT: a
+TIME-TO-FAILURE: exp 1 // !
+TIME-TO-REPAIR: exp(1)
+REPAIR UNIT: r
+COMPONENTS: a, // !
+SYSTEM DOWN: a and // !";
+    assert_reports_marked("arcade", values);
 }
 
 #[test]
