@@ -169,10 +169,12 @@ fn in_product(
         rates.entries()
     ));
 
-    let success = match () {
-        () if lasting == &safe & &goal => Success::Occupy,
-        () if lasting.is_empty() => Success::Enter,
-        () => Success::EnterOrOccupy(&lasting),
+    let success = if lasting == &safe & &goal {
+        Success::Occupy
+    } else if lasting.is_empty() {
+        Success::Enter
+    } else {
+        Success::EnterOrOccupy(&lasting)
     };
     let jumps = impulses.first().map(|impulses| Jumps { transitions: &transitions, impulses });
     let (safe, goal, window) = (&safe, &goal, Window::ALL);

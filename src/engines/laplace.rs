@@ -12,7 +12,7 @@ use mc_models::error::{Cause, Error, Result};
 use num_complex::Complex64;
 
 use super::{Approx, Cost, Engine, ErrorKind, Request, Size, Until, Values};
-use crate::numerics::{Block, Matrix, Poisson, Subset, UNIT, poisson};
+use crate::numerics::{Block, Matrix, Poisson, Subset, UNIT, poisson, weighted_iterates};
 
 /// The frequencies of one block.
 const BATCH: usize = 16;
@@ -221,18 +221,19 @@ impl Series {
         let last = weights.iter().map(Poisson::right).max().unwrap_or(0);
         let starts = live.positions_of(request.states);
         request.budget.reserve("the Laplace transforms", 32.0 * (BATCH * live.len()) as f64)?;
-        let mut old = vec![[0.0; 2 * BATCH]; live.len()];
-        let (mut new, mut sums) = (old.clone(), vec![[0.0; 2 * BATCH]; times.len() * starts.len()]);
-        for step in 1..=last {
-            request.budget.progress("Laplace transforms", step as u64, Some(last as u64))?;
+        let wanted: Vec<_> =
+            starts.iter().map(|row| 2 * BATCH * row..2 * BATCH * (row + 1)).collect();
+        let zero = vec![0.0; 2 * BATCH * live.len()];
+        let sums = weighted_iterates(&weights, zero, &wanted, request.budget, |old, new| {
+            let (rows, _) = old.as_chunks::<{ 2 * BATCH }>();
             matrix.multiply_block_then::<()>(
-                old.as_flattened(),
-                new.as_flattened_mut(),
+                old,
+                new,
                 Block::dense(2 * BATCH),
                 &mut [],
                 #[inline(always)]
                 |state, row, _| {
-                    let (own, reward, row) = (&old[state], reward[state], &mut row[..2 * BATCH]);
+                    let (own, reward, row) = (&rows[state], reward[state], &mut row[..2 * BATCH]);
                     for k in 0..BATCH {
                         let (re, im) = (reward * own[k], reward * own[BATCH + k]);
                         row[k] += success[state] - real * re + imaginary[k] * im;
@@ -240,15 +241,8 @@ impl Series {
                     }
                 },
             );
-            std::mem::swap(&mut old, &mut new);
-            for (weights, sums) in weights.iter().zip(sums.chunks_mut(starts.len())) {
-                let weight = weights.weight(step);
-                for (sum, &start) in sums.iter_mut().zip(&starts).take_while(|_| weight > 0.0) {
-                    sum.iter_mut().zip(&old[start]).for_each(|(sum, value)| *sum += weight * value);
-                }
-            }
-        }
-        Ok((sums, last))
+        })?;
+        Ok((sums.concat().as_chunks().0.to_vec(), last))
     }
 }
 

@@ -5,7 +5,7 @@ use sprs::CsMatI;
 
 use super::Subset;
 
-/// A matrix in compressed rows with 32-bit indices, all of which sprs has checked.
+/// A matrix in compressed rows (CSR) with 32-bit indices, all of which sprs has checked.
 #[derive(Clone, Debug)]
 pub(crate) struct Matrix(CsMatI<f64, u32>);
 

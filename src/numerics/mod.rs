@@ -18,6 +18,7 @@ pub(crate) mod poisson;
 pub(crate) mod rational;
 #[cfg(test)]
 pub(crate) mod samples;
+mod series;
 mod sliced;
 mod subset;
 pub(crate) mod transform;
@@ -31,6 +32,7 @@ pub(crate) use kernel::Block;
 pub(crate) use lanes::{LANES, Lanes};
 pub(crate) use matrix::Matrix;
 pub(crate) use poisson::Poisson;
+pub(crate) use series::weighted_iterates;
 pub(crate) use sliced::Sliced;
 pub(crate) use subset::Subset;
 

@@ -5,8 +5,7 @@
 //! Large products wait for memory, and many rows of a model have the same rates. Such rows are put
 //! together, and each set of eight rates is stored once.
 
-use std::collections::HashMap;
-
+use hashbrown::HashMap;
 use mc_models::chain::{Rates, StateId};
 use rayon::prelude::*;
 

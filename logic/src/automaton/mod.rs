@@ -1,4 +1,4 @@
-//! The automaton of a pattern: nondeterministic, with edges that take a step or test the state.
+//! The NFA of a pattern, with edges that take a step or test the state.
 
 mod build;
 mod subsets;

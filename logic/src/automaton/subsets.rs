@@ -1,4 +1,4 @@
-//! The subset construction, on demand: only what the paths of one chain reach is built.
+//! The DFA by the subset construction, on demand: only what one chain's paths reach is built.
 
 use hashbrown::{DefaultHashBuilder, HashMap};
 use indexmap::IndexSet;

@@ -1,4 +1,4 @@
-//! Sparse elimination without subtraction (Grassmann, Taksar and Heyman 1985).
+//! Sparse elimination without subtraction (GTH: Grassmann, Taksar and Heyman 1985).
 //!
 //! A pivot is the sum of its row's other rates, so stiffness costs no accuracy. The solution is a
 //! ratio of sums of products with one factor from each row (the matrix-tree theorem), so a relative

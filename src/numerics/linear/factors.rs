@@ -1,4 +1,4 @@
-//! The preconditioner for a sparse chain: incomplete LU that changes the diagonal only.
+//! The preconditioner for a sparse chain: an incomplete LU (ILU) that changes only the diagonal.
 //!
 //! With rows divided by their pivots, `A = (I - L) + (I - U) + K`. Then the product with
 //! `(I - L)^-1 A (I - U)^-1` costs no more than that with `A` (Eisenstat 1981). `L` and `U` stay
@@ -11,6 +11,12 @@ use rayon::prelude::*;
 use super::krylov::Stored;
 use super::triangle::Triangle;
 use crate::numerics::Subset;
+
+/// Below this many states, a triangular solve is over before a second thread has woken.
+const WORTH_THREADS: usize = 50_000;
+/// Beyond two, blocks are added only for chains so large that they are run on many cores.
+const STATES_PER_BLOCK: usize = 1 << 21;
+const MAX_BLOCKS: usize = 16;
 
 pub(super) struct Factors {
     blocks: Vec<Block>,
@@ -34,7 +40,8 @@ impl Factors {
     pub fn new(rates: &Rates, members: &Subset, discount: f64) -> Self {
         let size = members.len();
         // Each cut costs iterations.
-        let blocks = if size < 50_000 { 1 } else { (size >> 21).next_power_of_two().clamp(2, 16) };
+        let blocks = (size / STATES_PER_BLOCK).next_power_of_two().clamp(2, MAX_BLOCKS);
+        let blocks = if size < WORTH_THREADS { 1 } else { blocks };
         let block_size = size.div_ceil(blocks);
         let blocks = members.members().par_chunks(block_size).enumerate();
         let blocks =

@@ -5,7 +5,7 @@ use mc_models::chain::Rates;
 use mc_models::error::Result;
 
 use super::step::{MARGIN, staying};
-use crate::numerics::{Bounds, Generator, Matrix, Poisson, Subset, UNIT};
+use crate::numerics::{Bounds, Generator, Matrix, Poisson, Subset, UNIT, weighted_iterates};
 
 /// The Poisson mass that is left out. Expectations below about 1e-40 get no digits from a law.
 const LOST: f64 = 1e-50;
@@ -38,20 +38,9 @@ impl Law {
         let weights = times.iter().map(|time| Poisson::new(rate * time, LOST, budget));
         let weights = weights.collect::<Result<Vec<_>>>()?;
         let last = weights.iter().map(Poisson::right).max().unwrap_or(0);
-        let (mut current, mut next) = (vec![0.0; size], vec![0.0; size]);
-        let mut sums = vec![current.clone(); times.len()];
-        current[start] = 1.0;
-        for count in 0..=last {
-            budget.progress("uniformisation", count as u64, Some(last as u64))?;
-            for (sum, weights) in sums.iter_mut().zip(&weights) {
-                let weight = weights.weight(count);
-                if weight > 0.0 {
-                    sum.iter_mut().zip(&current).for_each(|(sum, mass)| *sum += weight * mass);
-                }
-            }
-            step.multiply(&current, &mut next);
-            std::mem::swap(&mut current, &mut next);
-        }
+        let (mut masses, all) = (vec![0.0; size], 0..size);
+        masses[start] = 1.0;
+        let sums = weighted_iterates(&weights, masses, &[all], budget, |x, y| step.multiply(x, y))?;
         let widest = step.widest_row() + rates.widest_row();
         let rounding = ((last + 1) * (widest + 6) + size) as f64 * UNIT;
         let laws = sums.into_iter().zip(weights);

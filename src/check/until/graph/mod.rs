@@ -1,4 +1,4 @@
-//! The probabilities 0 and 1 of an until, from its graph and the order of its rewards.
+//! Prob0 and Prob1 of an until, from its graph and the order of its rewards.
 //!
 //! Every sojourn time has a positive density. So `success` and `failure` each ask whether some path
 //! of the graph, with some open set of sojourn times, ends that way.
