@@ -195,8 +195,7 @@ impl MarkedChain {
                         };
                         sum = sum.add_scaled(rate, value);
                     }
-                    for index in middle..end {
-                        let Entry { target, mark, rate } = entries[index];
+                    for &Entry { target, mark, rate } in &entries[middle..end] {
                         sum = sum.add_scaled(rate, marks[mark as usize].times(x[target as usize]));
                     }
                     *y = classes[state.class as usize].times(sum);
