@@ -15,21 +15,27 @@
 //! # Ok::<(), mc::Error>(())
 //! ```
 //!
-//! Models and formulas are those of the `mc` command, and [`Options`] has its settings. The library
-//! never prints and never exits.
+//! A [`ModelSpec`] is a file, a text or [`Matrices`]. Its methods are the studies: `sweep`,
+//! `compare`, `survive`, `info`, `export` and `equiv`. [`Options`] has the settings of every call,
+//! with an [`Observer`] for warnings and progress. The library never prints and never exits.
 
 mod check;
-#[doc(hidden)]
-pub mod cli;
 mod engines;
 mod facade;
+mod job;
 mod numerics;
-mod report;
 mod studies;
 
 pub use check::Verdict;
 pub use engines::ErrorKind;
-pub use facade::{Answer, Cause, Error, Model, Options, StateAnswer};
+pub use facade::{
+    Answer, Cause, Error, Matrices, Model, ModelSpec, Observer, Options, Size, StateAnswer, Value,
+};
+pub use studies::compare::{Comparison, Run, Usage};
+pub use studies::equivalence::Equivalence;
+pub use studies::summary::{RewardRange, StateSample, Summary};
+pub use studies::survive::{Assessment, Recovery, Requirement, Survival};
+pub use studies::sweep::{Finding, Sweep, SweepEvent};
 
 /// Runs the program in the manual as a test.
 #[cfg(doctest)]

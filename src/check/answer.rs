@@ -27,6 +27,11 @@ impl Verdict {
             _ => Self::Fails,
         }
     }
+
+    /// The verdict on a conjunction.
+    pub(crate) fn of_all(verdicts: impl IntoIterator<Item = Self>) -> Self {
+        verdicts.into_iter().min().unwrap_or(Verdict::Holds)
+    }
 }
 
 impl Not for Verdict {

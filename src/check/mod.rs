@@ -37,7 +37,7 @@ pub use answer::Verdict;
 pub(crate) use answer::{Answer, Entry};
 pub(crate) use bracket::Bracket;
 pub(crate) use query::window;
-pub(crate) use settings::Settings;
+pub(crate) use settings::{Settings, engine_parameter};
 pub(crate) use space::StateSpace;
 pub(crate) use symbolic::Symbolic;
 pub(crate) use until::engine_names;

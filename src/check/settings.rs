@@ -5,7 +5,7 @@ use mc_models::chain::StateId;
 use mc_models::error::{Error, Result};
 
 use super::until::{engine_named, engine_names};
-use crate::engines::{Engine, Request};
+use crate::engines::{Engine, Parameter, Request};
 
 /// The accuracy, the engine and its parameters.
 #[derive(Clone, Debug, PartialEq)]
@@ -39,32 +39,37 @@ impl Settings {
     /// Refuses values out of range, and parameters that the engine would ignore.
     pub fn validate(&self) -> Result<()> {
         let name = self.engine.as_deref().unwrap_or("auto");
-        if !name.eq_ignore_ascii_case("auto") && self.engine().is_none() {
-            let known = engine_names();
-            let message = format!("unknown engine `{name}`; there are {}", known.join(", "));
-            return Err(Error::input(message).suggest(name, known));
-        }
-        for (flag, value) in [("--epsilon", Some(self.epsilon)), ("--weight", self.weight)] {
+        let (_, own) = engine_parameter(name)?;
+        for (option, value) in [("epsilon", Some(self.epsilon)), ("weight", self.weight)] {
             if let Some(value) = value.filter(|value| !(*value > 0.0 && *value < 1.0)) {
-                return Err(Error::input(format!("{flag} must lie between 0 and 1, not {value}")));
+                return Err(Error::input(format!(
+                    "Options::{option} must lie between 0 and 1, not {value}"
+                )));
             }
         }
         if let Some(step) = self.step.filter(|step| !(step.is_finite() && *step > 0.0)) {
-            return Err(Error::input(format!("--step must be positive, not {step}")));
+            return Err(Error::input(format!("Options::step must be positive, not {step}")));
         }
         if self.runs == Some(0) {
-            return Err(Error::input("--runs must be positive"));
+            return Err(Error::input("Options::runs must be positive"));
         }
-        let parameters: [(_, _, &[&str]); 3] = [
-            ("--step", self.step.is_some(), &["picard", "discretisation", "markovian"]),
-            ("--weight", self.weight.is_some(), &["paths"]),
-            ("--runs", self.runs.is_some(), &["simulation", "auto"]),
+        let given = [
+            ("step", self.step.is_some()),
+            ("weight", self.weight.is_some()),
+            // The automatic choice may fall on a simulation.
+            ("runs", self.runs.is_some() && self.engine().is_some()),
         ];
-        for (flag, given, users) in parameters {
-            if given && !users.iter().any(|user| user.eq_ignore_ascii_case(name)) {
-                let error = Error::input(format!("the engine {name} has no use for {flag}"));
-                return Err(error.help(format!("it goes with --engine {}", users.join(" or "))));
+        if let Some((option, _)) = given.into_iter().find(|&(it, given)| given && it != own.name())
+        {
+            let mut users = engine_names();
+            users.retain(|user| {
+                engine_named(user).is_some_and(|it| it.parameter().name() == option)
+            });
+            if option == "runs" {
+                users.push("auto");
             }
+            let error = Error::input(format!("the engine {name} has no use for Options::{option}"));
+            return Err(error.help(format!("it goes with Options::engine {}", users.join(" or "))));
         }
         Ok(())
     }
@@ -82,5 +87,18 @@ impl Settings {
     ) -> Request<'a> {
         let Self { step, weight, seed, runs, .. } = *self;
         Request { step, weight, seed, runs, ..Request::new(states, epsilon, budget) }
+    }
+}
+
+/// The proper spelling of the engine `name`, which may be `auto`, and its parameter.
+pub(crate) fn engine_parameter(name: &str) -> Result<(&'static str, Parameter)> {
+    match engine_named(name) {
+        Some(engine) => Ok((engine.name(), engine.parameter())),
+        None if name.eq_ignore_ascii_case("auto") => Ok(("auto", Parameter::Epsilon)),
+        None => {
+            let known = engine_names();
+            let message = format!("unknown engine `{name}`; there are {}", known.join(", "));
+            Err(Error::input(message).suggest(name, known))
+        }
     }
 }

@@ -6,7 +6,6 @@ use std::time::Duration;
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 
 use super::values;
-use crate::studies::sweep::Shard;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -72,9 +71,9 @@ pub(super) struct Check {
     pub props: Vec<PathBuf>,
     /// Compute only the Ith of N parts of a sweep
     #[arg(long, value_name = "I/N", value_parser = values::shard)]
-    pub shard: Option<Shard>,
+    pub shard: Option<(usize, usize)>,
     #[command(flatten)]
-    pub reading: Reading,
+    pub model_args: ModelArgs,
     #[command(flatten)]
     pub method: Method,
     #[command(flatten)]
@@ -96,9 +95,9 @@ pub(super) struct Compare {
     /// An until, eventually, path or program formula
     pub formula: String,
     #[command(flatten)]
-    pub reading: Reading,
+    pub model_args: ModelArgs,
     /// Only these engines; NAME=X runs one at the step, weight, epsilon or number of runs X
-    #[arg(long, value_name = "NAME[=X],...", value_delimiter = ',', value_parser = values::rung)]
+    #[arg(long, value_name = "NAME[=X],...", value_delimiter = ',', value_parser = values::engine_at)]
     #[arg(help_heading = "Method")]
     pub engine: Vec<(String, Option<f64>)>,
     /// Run the schemes at this step instead of their own ladders; may be repeated
@@ -130,7 +129,7 @@ pub(super) struct Survive {
     #[arg(value_name = "SPEC")]
     pub specification: PathBuf,
     #[command(flatten)]
-    pub reading: Reading,
+    pub model_args: ModelArgs,
     #[command(flatten)]
     pub method: Method,
     #[command(flatten)]
@@ -150,7 +149,7 @@ pub(super) struct Info {
     /// The model
     pub model: PathBuf,
     #[command(flatten)]
-    pub reading: Reading,
+    pub model_args: ModelArgs,
     /// Print JSON instead of text
     #[arg(long, help_heading = "Output")]
     pub json: bool,
@@ -169,7 +168,7 @@ pub(super) struct Export {
     #[arg(long, ignore_case = true)]
     pub format: Option<ExportFormat>,
     #[command(flatten)]
-    pub reading: Reading,
+    pub model_args: ModelArgs,
     #[command(flatten)]
     pub resources: Resources,
 }
@@ -203,7 +202,7 @@ pub(super) struct Equiv {
     #[arg(value_name = "MODEL")]
     pub right: PathBuf,
     #[command(flatten)]
-    pub reading: Reading,
+    pub model_args: ModelArgs,
     /// Print JSON instead of text
     #[arg(long, help_heading = "Output")]
     pub json: bool,
@@ -223,9 +222,9 @@ pub(super) struct Example {
     pub output: Option<PathBuf>,
 }
 
-#[derive(Args, Clone)]
+#[derive(Args)]
 #[command(next_help_heading = "Model")]
-pub(super) struct Reading {
+pub(super) struct ModelArgs {
     /// Constants of the model and the formulas; FIRST:STEP:LAST sweeps one
     #[arg(long = "const", value_name = "NAME=VALUE,...")]
     pub constants: Vec<String>,

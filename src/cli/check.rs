@@ -7,42 +7,41 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use mc_models::error::{Cause, Error, Result};
-use mc_models::output::write_file;
+use mc::{Finding, ModelSpec, Sweep, SweepEvent, Verdict};
 
 use super::args::{Check, Output};
 use super::console::Console;
+use super::error::{Error, Result};
 use super::outputs::{Status, is_stdout};
 use super::supervisor::Supervisor;
-use crate::Verdict;
 use crate::report::findings::{self, Findings, Lines};
 use crate::report::{csv, headline};
-use crate::studies::sweep::{Event, Finding, Place, Sweep};
-use crate::studies::{Grid, Questions};
+use crate::utilities::{Message, write_file};
 
 /// A sweep whose points keep failing prints this many different errors.
-const MOST_ERRORS: usize = 20;
+const MAX_ERRORS: usize = 20;
 /// How long a result waits for those that belong before it, until it is printed without them.
 const PATIENCE: Duration = Duration::from_millis(300);
 
 pub(super) fn run(args: Check, console: &Arc<Console>) -> Result<Status> {
     let model = args.model.clone().unwrap_or_default();
     args.output.prepare(&args.props.iter().chain([&model]).collect::<Vec<_>>())?;
-    let supervisor = Supervisor::new(&args.resources, console)?;
-    let (formulas, files, lists) = (args.formulas, args.props, args.reading.constants.clone());
-    let (questions, grid) =
-        supervisor.run(move |_| Ok((Questions::read(&formulas, &files)?, Grid::parse(&lists)?)))?;
-    let swept: Vec<String> = grid.swept().map(String::from).collect();
-    if args.shard.is_some() && swept.is_empty() {
-        return Err(Error::input("--shard splits a sweep, but --const has no FIRST:STEP:LAST"));
+    let mut sweep = args.props.iter().fold(Sweep::default(), Sweep::properties);
+    for formula in &args.formulas {
+        refuse_file(formula)?;
+        sweep = sweep.formula(formula);
     }
+    if let Some((index, count)) = args.shard {
+        sweep = sweep.shard(index, count);
+    }
+    let options = args.method.add_to(args.model_args.options()).all_states(args.all_states);
     let mut collector = Collector {
         console,
         output: &args.output,
         model: &model,
         asserted: args.assert,
-        several_formulas: questions.properties.len() != 1,
-        findings: Findings { swept, ..Findings::default() },
+        several_formulas: false,
+        findings: Findings::default(),
         waiting: BTreeMap::new(),
         lines: None,
         journal: None,
@@ -51,17 +50,30 @@ pub(super) fn run(args: Check, console: &Arc<Console>) -> Result<Status> {
         hidden_errors: 0,
         abandoned: false,
     };
-    let sweep = Sweep {
-        subject: args.reading.subject(&model),
-        questions,
-        grid,
-        shard: args.shard,
-        settings: args.method.settings(),
-        all_states: args.all_states,
-    };
-    let ended =
-        supervisor.stream(move |budget, emit| sweep.run(budget, emit), |e| collector.take(e));
-    collector.finish(ended)
+    let spec = ModelSpec::file(&model);
+    let ended = Supervisor::new(options, &args.resources, console)
+        .stream(move |options, emit| spec.sweep(&sweep, options, emit), |e| collector.take(e));
+    collector.finish(ended.map_err(|error| suggest_formula(error, &model)))
+}
+
+/// PRISM takes a property file in this place, and its name would read as a label or a quotient.
+fn refuse_file(formula: &str) -> Result<()> {
+    let path = Path::new(formula);
+    if path.extension().is_none() || !path.is_file() {
+        return Ok(());
+    }
+    let error = Message::input(format!("expected a formula, but {formula} is a file"));
+    Err(error.help(format!("to read formulas from it, write --props {formula}")).into())
+}
+
+/// Shows a whole command to someone who has named only a model.
+fn suggest_formula(error: Error, model: &Path) -> Error {
+    let (message, path) = (error.to_string(), model.display());
+    if !message.ends_with("no formula is given") {
+        return error;
+    }
+    let help = format!("try: mc {path} 'P=?[F<=1 LABEL]'; `mc info {path}` lists the labels");
+    Message::input(message).help(help).into()
 }
 
 struct Collector<'a> {
@@ -72,7 +84,7 @@ struct Collector<'a> {
     several_formulas: bool,
     findings: Findings,
     /// The results that are not yet printed: their positions in `findings`, and when they came.
-    waiting: BTreeMap<Place, (usize, Instant)>,
+    waiting: BTreeMap<(usize, usize), (usize, Instant)>,
     lines: Option<Lines>,
     /// The CSV file, which grows by each result so that even a killed run leaves them all.
     journal: Option<File>,
@@ -85,25 +97,37 @@ struct Collector<'a> {
 }
 
 impl Collector<'_> {
-    fn take(&mut self, events: Vec<Event>) -> Result<()> {
+    fn take(&mut self, events: Vec<SweepEvent>) -> Result<()> {
         for event in events {
             match event {
-                Event::Built(size) => {
+                SweepEvent::Started { swept, formulas, .. } => {
+                    self.findings.swept = swept;
+                    self.several_formulas = formulas != 1;
+                }
+                SweepEvent::Built(size) => {
                     if self.output.is_text() && self.findings.swept.is_empty() {
                         let line = headline(&self.model.to_string_lossy(), size);
                         self.console.print(|out| writeln!(out, "{line}"))?;
                     }
                     self.findings.size.get_or_insert(size);
                 }
-                Event::Answered(finding) => {
+                SweepEvent::Answered(finding) => {
                     self.record(&finding)?;
                     if self.output.is_text() {
-                        self.waiting
-                            .insert(finding.place, (self.findings.list.len(), Instant::now()));
+                        self.waiting.insert(
+                            (finding.point, finding.formula),
+                            (self.findings.list.len(), Instant::now()),
+                        );
                     }
                     self.findings.list.push(*finding);
                 }
-                Event::Failed(coordinates, error) => self.fail(&findings::at(&coordinates), &error),
+                SweepEvent::Failed(coordinates, error) => {
+                    // A limit of the whole run is no fault of the point that met it.
+                    let is_global = error.is_timeout() || error.cause() == mc::Cause::Cancelled;
+                    let point = if is_global { String::new() } else { findings::at(&coordinates) };
+                    self.fail(&point, &error.into());
+                }
+                _ => {}
             }
         }
         self.show(PATIENCE)?;
@@ -153,9 +177,7 @@ impl Collector<'_> {
         if self.failure != Some(Status::Interrupted) {
             self.failure = Some(Status::of_error(error));
         }
-        // A limit of the whole run is no fault of the point that met it.
-        let is_local =
-            !point.is_empty() && !matches!(error.cause(), Cause::Time | Cause::Interrupted);
+        let is_local = !point.is_empty();
         let text = if is_local { format!("at {point}: {error}") } else { error.to_string() };
         if self.findings.errors.last() != Some(&text) {
             self.findings.errors.push(text);
@@ -163,7 +185,7 @@ impl Collector<'_> {
         if !is_local {
             return self.console.error(error);
         }
-        if self.shown_errors.len() < MOST_ERRORS && self.shown_errors.insert(error.to_string()) {
+        if self.shown_errors.len() < MAX_ERRORS && self.shown_errors.insert(error.to_string()) {
             self.console.say(&format!("No answer at {point}:"));
             self.console.error(error);
         } else {
@@ -182,7 +204,7 @@ impl Collector<'_> {
             self.console.say(&format!("No answer in {} more cases", self.hidden_errors));
         }
         self.journal = None;
-        self.findings.list.sort_by_key(|finding| finding.place);
+        self.findings.list.sort_by_key(|finding| (finding.point, finding.formula));
         // A run that has answered nothing leaves earlier files as they are.
         if self.failure.is_none() || !self.findings.list.is_empty() {
             self.output.deliver(&self.findings, self.model, self.console)?;
@@ -191,6 +213,7 @@ impl Collector<'_> {
         if self.asserted && !self.findings.list.is_empty() && verdicts().next().is_none() {
             self.console.say("Warning: --assert has no verdict to check; `=?` asks for a number");
         }
-        Ok(self.failure.unwrap_or(Status::of_verdict(Verdict::of_all(verdicts()), self.asserted)))
+        let verdict = verdicts().min().unwrap_or(Verdict::Holds);
+        Ok(self.failure.unwrap_or(Status::of_verdict(verdict, self.asserted)))
     }
 }

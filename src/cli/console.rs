@@ -2,13 +2,15 @@
 
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use hashbrown::HashSet;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-use mc_models::budget::Observer;
-use mc_models::error::{Error, Result};
+use mc::Observer;
+
+use super::error::{Error, Result};
+use crate::report::with_flags;
 
 /// Work that ends sooner shows no progress bar.
 const QUIET_START: Duration = Duration::from_millis(400);
@@ -21,6 +23,7 @@ pub(super) struct Console {
     /// A sweep would say the same at every point.
     said: Mutex<HashSet<String>>,
     closed: AtomicBool,
+    memory_limit: OnceLock<Option<u64>>,
 }
 
 struct Progress {
@@ -35,7 +38,13 @@ impl Console {
                 .with_style(style("")),
             next_draw: Mutex::new(Instant::now() + QUIET_START),
         });
-        Self { verbose: false.into(), progress, said: Mutex::default(), closed: false.into() }
+        Self {
+            verbose: false.into(),
+            progress,
+            said: Mutex::default(),
+            closed: false.into(),
+            memory_limit: OnceLock::new(),
+        }
     }
 
     pub fn set_verbose(&self, verbose: bool) {
@@ -60,6 +69,11 @@ impl Console {
     /// Whether nobody reads standard output any more.
     pub fn is_closed(&self) -> bool {
         self.closed.load(Ordering::Relaxed)
+    }
+
+    /// The bytes that the work may use, once it has started.
+    pub fn memory_limit(&self) -> Option<u64> {
+        *self.memory_limit.get()?
     }
 
     pub fn error(&self, error: &Error) {
@@ -95,6 +109,10 @@ impl Console {
 }
 
 impl Observer for Console {
+    fn start(&self, memory_limit: Option<u64>) {
+        self.memory_limit.get_or_init(|| memory_limit);
+    }
+
     fn progress(&self, task: &str, done: u64, total: Option<u64>) {
         let Some(Progress { bar, next_draw }) = &self.progress else { return };
         let Ok(mut next_draw) = next_draw.try_lock() else { return };
@@ -115,12 +133,12 @@ impl Observer for Console {
 
     fn note(&self, message: &str) {
         if self.verbose.load(Ordering::Relaxed) {
-            self.say(&format!("Note: {message}"));
+            self.say(&format!("Note: {}", with_flags(message)));
         }
     }
 
     fn warning(&self, message: &str) {
-        self.say_once(&format!("Warning: {message}"));
+        self.say_once(&format!("Warning: {}", with_flags(message)));
     }
 }
 

@@ -2,13 +2,12 @@
 
 use std::path::Path;
 
-use mc_models::error::{Error, Result};
-use mc_models::output::write_file;
-
 use super::args;
 use super::console::Console;
+use super::error::Result;
 use super::manual::create_folder;
 use super::outputs::Status;
+use crate::utilities::{Message, write_file};
 
 struct Example {
     name: &'static str,
@@ -106,9 +105,10 @@ fn find(name: &str) -> Result<&'static Example> {
         names.any(|known| known.eq_ignore_ascii_case(name))
     };
     EXAMPLES.iter().find(has_name).ok_or_else(|| {
-        Error::input(format!("there is no example `{name}`"))
+        Message::input(format!("there is no example `{name}`"))
             .help("`mc example` lists them")
             .suggest(name, EXAMPLES.iter().map(|example| example.name))
+            .into()
     })
 }
 
@@ -118,11 +118,12 @@ fn write(example: &Example, folder: Option<&Path>, console: &Console) -> Result<
         path(file).exists() && std::fs::read(path(file)).map_or(true, |old| old != text.as_bytes())
     };
     if let Some((file, _)) = example.files.iter().find(is_changed) {
-        return Err(Error::input(format!(
+        return Err(Message::input(format!(
             "{} exists and is not the example",
             path(file).display()
         ))
-        .help("move it away, or name another folder with -o"));
+        .help("move it away, or name another folder with -o")
+        .into());
     }
     folder.map(create_folder).transpose()?;
     for (file, text) in example.files {

@@ -5,12 +5,12 @@ use std::path::Path;
 use clap::CommandFactory;
 use clap_complete::Shell;
 use clap_mangen::Man;
-use mc_models::error::{Error, Result};
-use mc_models::output::write_file;
 
 use super::args::Cli;
 use super::console::Console;
+use super::error::{Error, Result};
 use super::outputs::Status;
+use crate::utilities::write_file;
 
 pub(super) fn completions(shell: Shell, console: &Console) -> Result<Status> {
     // The generator panics if it cannot write, so it gets a buffer.

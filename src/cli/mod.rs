@@ -3,11 +3,12 @@
 mod args;
 mod check;
 mod console;
+mod error;
 mod examples;
 mod manual;
 mod models;
+mod options;
 mod outputs;
-mod settings;
 mod studies;
 mod supervisor;
 mod values;
@@ -16,11 +17,13 @@ use std::process::ExitCode;
 use std::sync::Arc;
 
 use clap::{CommandFactory, Parser};
-use mc_models::error::{Error, Result};
 
 use args::{Cli, Command};
 use console::Console;
+use error::{Error, Result};
 use outputs::Status;
+
+use crate::utilities::Message;
 
 /// Runs the `mc` command on the arguments of the process.
 pub fn main() -> ExitCode {
@@ -69,7 +72,8 @@ fn refuse_mistyped_command(check: &args::Check) -> Result<()> {
     if cli.find_subcommand(path).is_some() {
         return Err(Error::input(format!("the command comes before its options: mc {word} ...")));
     }
-    Err(Error::input(format!("`{word}` is neither a command nor a model file"))
+    Err(Message::input(format!("`{word}` is neither a command nor a model file"))
         .help("the command or the model comes first; see `mc --help`")
-        .suggest(&word, cli.get_subcommands().map(|command| command.get_name())))
+        .suggest(&word, cli.get_subcommands().map(|command| command.get_name()))
+        .into())
 }

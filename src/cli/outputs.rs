@@ -3,13 +3,13 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use mc_models::error::{Cause, Error, Result};
-use mc_models::output::{Staged, write_file};
+use mc::Verdict;
 
 use super::args::Output;
 use super::console::Console;
-use crate::Verdict;
+use super::error::{Error, Result};
 use crate::report::{Origin, Report};
+use crate::utilities::{Message, Staged, write_file};
 
 /// The exit status.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,7 +23,7 @@ pub(super) enum Status {
 
 impl Status {
     pub fn of_error(error: &Error) -> Self {
-        if error.cause() == Cause::Interrupted { Status::Interrupted } else { Status::Refused }
+        if error.is_interrupt() { Status::Interrupted } else { Status::Refused }
     }
 
     /// The status of a run that has answered. Verdicts count only if they are `asserted`.
@@ -65,7 +65,7 @@ impl Output {
     /// Writes `report` in each form that is asked for, but for text.
     pub fn deliver(&self, report: &dyn Report, model: &Path, console: &Console) -> Result<()> {
         let send = |path: &Path, fill: &dyn Fn(&mut dyn Write) -> std::io::Result<()>| {
-            if is_stdout(path) { console.print(fill) } else { write_file(path, fill) }
+            if is_stdout(path) { console.print(fill) } else { Ok(write_file(path, fill)?) }
         };
         let origin = Origin { model: model.display().to_string(), command: command_line() };
         let page = |out: &mut dyn Write| out.write_all(report.html(&origin)?.as_bytes());
@@ -74,7 +74,8 @@ impl Output {
             self.html.as_ref().map(|path| send(path, &page)),
             self.json.then(|| console.print(|out| report.json(out))),
         ];
-        Error::all(attempts.into_iter().flatten().filter_map(Result::err))
+        let failures = attempts.into_iter().flatten().filter_map(Result::err);
+        Ok(Message::all(failures.map(|error| Message::input(error.to_string())))?)
     }
 }
 

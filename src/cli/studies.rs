@@ -2,80 +2,66 @@
 
 use std::sync::Arc;
 
-use mc_logic::parse;
-use mc_models::error::{Cause, Error, Result};
-use mc_models::syntax::Source;
+use mc::{Assessment, Comparison, ModelSpec, Survival};
+use peakmem_alloc::{INSTRUMENTED_SYSTEM, PeakMemAllocTrait};
 
 use super::args::{Compare, Survive};
 use super::console::Console;
+use super::error::{Error, Result};
 use super::outputs::Status;
 use super::supervisor::Supervisor;
 use crate::report;
 use crate::report::compare::Runs;
-use crate::studies::Grid;
-use crate::studies::compare::{Comparison, Wishes};
-use crate::studies::survive::{Assessment, Specification, Survival};
 
 pub(super) fn compare(args: Compare, console: &Arc<Console>) -> Result<Status> {
     args.output.prepare(&[&args.model])?;
-    let supervisor = Supervisor::new(&args.resources, console)?;
-    let (lists, source) = (args.reading.constants.clone(), Source::new("formula", &args.formula));
-    let (grid, property) =
-        supervisor.run(move |_| Ok((Grid::parse(&lists)?, parse::formula(&source)?)))?;
-    let formula = property.text();
-    let comparison = Comparison {
-        subject: args.reading.subject(&args.model),
-        grid,
-        property,
-        settings: args.accuracy.settings(),
-        wishes: Wishes {
-            engines: args.engine,
-            steps: args.step,
-            weights: args.weight,
-            epsilon: args.accuracy.epsilon,
-            runs: args.accuracy.runs,
-        },
-        allowance: args.budget,
-        all_states: args.all_states,
+    let options = args.accuracy.add_to(args.model_args.options()).all_states(args.all_states);
+    let mut comparison = Comparison::new(args.formula)
+        .steps(args.step)
+        .weights(args.weight)
+        .budget(args.budget)
+        .memory_meter(heap_growth);
+    for (name, at) in args.engine {
+        comparison = comparison.engine(name, at);
+    }
+    let (model, mut runs) = (ModelSpec::file(&args.model), Vec::new());
+    let keep = |more| {
+        runs.extend::<Vec<mc::Run>>(more);
+        Ok(())
     };
-    let mut runs = Vec::new();
-    let ended = supervisor.gather(&mut runs, move |budget, emit| comparison.run(budget, emit));
+    let ended = Supervisor::new(options, &args.resources, console)
+        .stream(move |options, emit| model.compare(&comparison, options, emit), keep);
     let answered = runs.iter().any(|run| run.answer().is_some());
     if !runs.is_empty() {
-        let runs = Runs { formula, runs };
+        let runs = Runs { runs };
         if args.output.is_text() {
             console.print(|out| runs.text(&args.model.to_string_lossy(), out))?;
         }
         args.output.deliver(&runs, &args.model, console)?;
     }
     ended?;
-    match answered {
-        true => Ok(Status::Answered),
-        false => Err(Error::new(Cause::Unsupported, "no engine has answered")),
-    }
+    if answered { Ok(Status::Answered) } else { Err(Error::input("no engine has answered")) }
+}
+
+/// The most bytes by which the heap has grown since the last call.
+fn heap_growth() -> usize {
+    let peak = INSTRUMENTED_SYSTEM.get_peak_memory();
+    INSTRUMENTED_SYSTEM.reset_peak_memory();
+    peak
 }
 
 pub(super) fn survive(args: Survive, console: &Arc<Console>) -> Result<Status> {
     args.output.prepare(&[&args.model, &args.specification])?;
-    let supervisor = Supervisor::new(&args.resources, console)?;
-    let (reading, file) = (args.reading.clone(), args.specification.clone());
-    let (constants, specification) = supervisor.run(move |_| {
-        Ok((reading.single("survive")?, Specification::read(&Source::read(&file)?)?))
-    })?;
-    let survival = Survival {
-        subject: args.reading.subject(&args.model),
-        constants,
-        specification,
-        settings: args.method.settings(),
-        all_states: args.all_states,
-        figures: args.output.html.is_some(),
-    };
+    let options = args.method.add_to(args.model_args.options()).all_states(args.all_states);
+    let model = ModelSpec::file(&args.model);
+    let survival = Survival::file(args.specification).figures(args.output.html.is_some());
     let mut latest = None;
     let keep = |mut grown: Vec<Assessment>| {
         latest = grown.pop().or(latest.take());
         Ok(())
     };
-    let ended = supervisor.stream(move |budget, emit| survival.run(budget, emit), keep);
+    let ended = Supervisor::new(options, &args.resources, console)
+        .stream(move |options, emit| model.survive(&survival, options, emit), keep);
     let Some(assessment) = latest else { return ended.map(|()| Status::Refused) };
     if args.output.is_text() {
         console

@@ -2,18 +2,16 @@
 //! limits. Work stops by itself when its budget ends; if it is slow to, it is left behind.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::time::{Duration, Instant};
 
-use mc_models::budget::{Budget, size};
-use mc_models::error::{Cause, Error, Result};
-use rayon::ThreadPool;
+use mc::{Observer, Options};
 
 use super::args::Resources;
 use super::console::Console;
-use crate::facade::{machine, pool};
-use crate::studies::Emit;
+use super::error::Result;
+use crate::utilities::{Cause, Message, size};
 
 /// How often the limits are looked at.
 const WATCH: Duration = Duration::from_millis(25);
@@ -25,72 +23,56 @@ const QUEUE: usize = 1024;
 const SLACK: u64 = 32 << 20;
 
 pub(super) struct Supervisor {
-    budget: Budget,
-    pool: Arc<ThreadPool>,
+    options: Options,
+    console: Arc<Console>,
+    deadline: Option<Instant>,
+    interrupted: Arc<AtomicBool>,
 }
 
 impl Supervisor {
-    /// Starts the clock and the threads, and takes over Ctrl-C and termination requests.
-    pub fn new(resources: &Resources, console: &Arc<Console>) -> Result<Self> {
+    /// Starts the clock, and takes over Ctrl-C and termination requests.
+    pub fn new(options: Options, resources: &Resources, console: &Arc<Console>) -> Self {
         console.set_verbose(resources.verbose);
         let deadline = resources.time_limit.and_then(|limit| Instant::now().checked_add(limit));
-        let pool = pool(resources.threads.map(|threads| threads as usize))?;
-        let threads = pool.current_num_threads() as u64;
-        if resources.threads.is_some_and(|wanted| wanted > threads) {
-            console
-                .say(&format!("Warning: the memory cap leaves room for --threads {threads} only"));
+        let interrupted = Arc::new(AtomicBool::new(false));
+        let flag = Arc::clone(&interrupted);
+        if let Err(cause) = ctrlc::set_handler(move || flag.store(true, Ordering::Relaxed)) {
+            console.warning(&format!(
+                "Ctrl-C will lose the results that are not yet written: {cause}"
+            ));
         }
-        let budget = Budget {
-            deadline,
-            memory: machine::memory_limit(resources.memory_limit),
-            max_states: resources.max_states,
-            interrupted: Arc::default(),
-            observer: Some(Arc::clone(console) as _),
-        };
-        let interrupted = Arc::clone(&budget.interrupted);
-        if let Err(cause) = ctrlc::set_handler(move || interrupted.store(true, Ordering::Relaxed)) {
-            budget.warn(format!("Ctrl-C will lose the results that are not yet written: {cause}"));
-        }
-        Ok(Self { budget, pool: Arc::new(pool) })
+        let options = resources.add_to(options).observer(Arc::clone(console) as _);
+        let options = options.cancel_on(Arc::clone(&interrupted));
+        Self { options, console: Arc::clone(console), deadline, interrupted }
     }
 
     /// Runs `work` and passes all that it emits to `take`, on this thread. `take` is also called
     /// now and then with nothing.
     pub fn stream<T: Send + 'static, R: Send + 'static>(
         &self,
-        work: impl FnOnce(&Budget, Emit<'_, T>) -> Result<R> + Send + 'static,
+        work: impl FnOnce(&Options, &(dyn Fn(T) + Sync)) -> std::result::Result<R, mc::Error>
+        + Send
+        + 'static,
         take: impl FnMut(Vec<T>) -> Result<()>,
     ) -> Result<R> {
         let (sender, receiver) = sync_channel(QUEUE);
-        let (pool, budget) = (Arc::clone(&self.pool), self.budget.clone());
+        let options = self.options.clone();
         let worker = std::thread::Builder::new()
             // Sending fails only when the work has been left behind.
-            .spawn(move || pool.install(|| work(&budget, &|item| drop(sender.send(item)))))
+            .spawn(move || work(&options, &|item| drop(sender.send(item))))
             .map_err(|cause| {
-                Error::new(Cause::Memory, format!("cannot start a thread: {cause}"))
+                Message::new(Cause::Memory, format!("cannot start a thread: {cause}"))
             })?;
         self.watch(&receiver, take)?;
-        worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-    }
-
-    /// Adds all that `work` emits to `items`, where it stays even if the work fails.
-    pub fn gather<T: Send + 'static>(
-        &self,
-        items: &mut Vec<T>,
-        work: impl FnOnce(&Budget, Emit<'_, T>) -> Result<()> + Send + 'static,
-    ) -> Result<()> {
-        self.stream(work, |more| {
-            items.extend(more);
-            Ok(())
-        })
+        Ok(worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))?)
     }
 
     /// Runs work that has only one result.
     pub fn run<R: Send + 'static>(
         &self,
-        work: impl FnOnce(&Budget) -> Result<R> + Send + 'static,
+        work: impl FnOnce(&Options) -> std::result::Result<R, mc::Error> + Send + 'static,
     ) -> Result<R> {
-        self.stream(|budget, _| work(budget), |_: Vec<()>| Ok(()))
+        self.stream(|options, _| work(options), |_: Vec<()>| Ok(()))
     }
 
     fn watch<T>(
@@ -110,7 +92,7 @@ impl Supervisor {
             if Instant::now() >= next_look {
                 next_look = Instant::now() + WATCH;
                 if let Err(error) = self.check_limits(&mut overdue_since) {
-                    self.budget.interrupted.store(true, Ordering::Relaxed);
+                    self.interrupted.store(true, Ordering::Relaxed);
                     take(receiver.try_iter().take(QUEUE).collect())?;
                     return Err(error);
                 }
@@ -119,18 +101,30 @@ impl Supervisor {
     }
 
     fn check_limits(&self, overdue_since: &mut Option<Instant>) -> Result<()> {
-        if let (Some(used), Some(limit)) = (machine::resident_memory(), self.budget.memory)
+        if let (Some(used), Some(limit)) = (resident_memory(), self.console.memory_limit())
             && used > limit.saturating_add(SLACK)
         {
             let message = format!("the memory limit of {} is reached", size(limit as f64));
             let help = "if the sparse matrix is what does not fit, `--symbolic` may cope";
-            return Err(Error::new(Cause::Memory, message).help(help));
+            return Err(Message::new(Cause::Memory, message).help(help).into());
         }
-        match self.budget.check() {
-            Err(error) if overdue_since.get_or_insert_with(Instant::now).elapsed() > GRACE => {
-                Err(error)
-            }
-            _ => Ok(()),
+        let reason = if self.interrupted.load(Ordering::Relaxed) {
+            Message::new(Cause::Interrupted, "interrupted")
+        } else if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+            Message::new(Cause::Time, "the time limit is reached")
+        } else {
+            return Ok(());
+        };
+        if overdue_since.get_or_insert_with(Instant::now).elapsed() > GRACE {
+            return Err(reason.into());
         }
+        Ok(())
     }
+}
+
+/// The bytes that the process holds now, on Linux.
+fn resident_memory() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let line = status.lines().find_map(|line| line.strip_prefix("RssAnon:"))?;
+    Some(line.split_whitespace().next()?.parse::<u64>().ok()? * 1024)
 }

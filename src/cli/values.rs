@@ -5,9 +5,6 @@ use std::time::Duration;
 
 use clap::builder::PossibleValuesParser;
 
-use crate::check::engine_names;
-use crate::studies::sweep::Shard;
-
 const DASHES: [char; 6] = ['-', '−', '–', '—', '‐', '‑'];
 
 /// Undoes what word processors do to a command: dashes for hyphens, and curly quotes, which the
@@ -17,9 +14,9 @@ pub(super) fn untangle(arguments: impl IntoIterator<Item = OsString>) -> Vec<OsS
     let (mut plain, mut rest) = (Vec::new(), arguments.as_slice());
     while let Some(first) = rest.first() {
         let is_file = std::path::Path::new(first).exists();
-        let mended = if is_file { None } else { unquoted(rest).or_else(|| option(first)) };
+        let normal = if is_file { None } else { unquoted(rest).or_else(|| option(first)) };
         let (argument, used) =
-            mended.map_or((first.clone(), 1), |(text, used)| (text.into(), used));
+            normal.map_or((first.clone(), 1), |(text, used)| (text.into(), used));
         plain.push(argument);
         rest = &rest[used..];
     }
@@ -115,22 +112,25 @@ fn with_unit(text: &str) -> Result<(f64, String), String> {
 
 /// The names that `--engine` takes.
 pub(super) fn engine() -> PossibleValuesParser {
-    PossibleValuesParser::new(engine_names())
+    PossibleValuesParser::new(mc::Options::engine_names())
 }
 
 /// `NAME` or `NAME=X`.
-pub(super) fn rung(text: &str) -> Result<(String, Option<f64>), String> {
+pub(super) fn engine_at(text: &str) -> Result<(String, Option<f64>), String> {
     let (name, value) = text.split_once('=').map_or((text, None), |(name, x)| (name, Some(x)));
     Ok((name.trim().to_owned(), value.map(positive).transpose()?))
 }
 
 /// `I/N`.
-pub(super) fn shard(text: &str) -> Result<Shard, String> {
+pub(super) fn shard(text: &str) -> Result<(usize, usize), String> {
     let numbers = text.split_once('/').map(|(i, n)| (i.trim().parse(), n.trim().parse()));
     let Some((Ok(index), Ok(count))) = numbers else {
         return Err("expected I/N, such as 2/8".into());
     };
-    Shard::new(index, count).ok_or_else(|| "I must be from 1 to N; 0 stands for N".into())
+    if count == 0 || index > count {
+        return Err("I must be from 1 to N; 0 stands for N".into());
+    }
+    Ok((index, count))
 }
 
 #[cfg(test)]
@@ -142,7 +142,7 @@ mod tests {
     }
 
     #[test]
-    fn pasted_commands_are_mended() {
+    fn pasted_commands_are_normalised() {
         assert_eq!(
             untangled("—all‑states –o -–const=T=−1"),
             ["--all-states", "-o", "--const=T=−1"]

@@ -97,10 +97,37 @@ impl Size {
     }
 }
 
+/// What sets the accuracy of an engine.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Parameter {
+    Epsilon,
+    TimeStep,
+    RewardStep,
+    Weight,
+    Runs,
+}
+
+impl Parameter {
+    /// The option that sets it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Epsilon => "epsilon",
+            Self::TimeStep | Self::RewardStep => "step",
+            Self::Weight => "weight",
+            Self::Runs => "runs",
+        }
+    }
+}
+
 /// A method for the until problem.
 pub(crate) trait Engine: Sync {
-    /// The name for `--engine` and in results.
+    /// The name in options and in results.
     fn name(&self) -> &'static str;
+
+    /// The parameter that is particular to it.
+    fn parameter(&self) -> Parameter {
+        Parameter::Epsilon
+    }
 
     /// Whether the engine samples paths. Such an engine needs no reward bound to be of use.
     fn is_statistical(&self) -> bool {

@@ -22,7 +22,7 @@ pub(crate) mod variance;
 
 pub(crate) use contour::Contour;
 pub(crate) use counter::Counter;
-pub(crate) use engine::{Cost, Engine, Request, Size};
+pub(crate) use engine::{Cost, Engine, Parameter, Request, Size};
 pub(crate) use laplace::Laplace;
 pub(crate) use paths::Paths;
 pub(crate) use sericola::Sericola;

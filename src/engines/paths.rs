@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 
 use mc_models::error::{Cause, Error, Result};
 
-use super::{Approx, Cost, Engine, ErrorKind, Request, Size, Until, Values};
+use super::{Approx, Cost, Engine, ErrorKind, Parameter, Request, Size, Until, Values};
 use crate::numerics::{Matrix, Poisson, Subset, UNIT, poisson};
 
 /// The most merged paths of one length.
@@ -22,6 +22,10 @@ pub(crate) struct Paths;
 impl Engine for Paths {
     fn name(&self) -> &'static str {
         "paths"
+    }
+
+    fn parameter(&self) -> Parameter {
+        Parameter::Weight
     }
 
     fn cost(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Cost, String> {
@@ -137,7 +141,7 @@ impl Explorer {
                         "more than {MOST_PATHS} paths of one length are heavier than {weight:e}"
                     );
                     return Err(Error::new(Cause::Size, message)
-                        .help("raise --weight, or try --engine sericola"));
+                        .help("raise Options::weight, or try Options::engine sericola"));
                 }
             }
             paths = longer;

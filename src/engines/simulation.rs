@@ -14,7 +14,7 @@ use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 use rayon::prelude::*;
 
-use super::{Approx, Cost, Engine, ErrorKind, Request, Size, Until, Values};
+use super::{Approx, Cost, Engine, ErrorKind, Parameter, Request, Size, Until, Values};
 use walker::Walker;
 
 /// The probability that a confidence interval misses the truth.
@@ -27,7 +27,7 @@ const JUMP_SECONDS: f64 = 1.4e-8;
 const JUMPS_TO_START: u64 = 2;
 /// The work of a simulation that cannot reach epsilon: 8 s, for which a user will wait.
 const USUAL_JUMPS: f64 = 6e8;
-/// The most work that is planned without `--runs`: some two minutes.
+/// The most work that is planned without `Options::runs`: some two minutes.
 const MAX_JUMPS: f64 = 1e10;
 /// The fewest runs from a state. Their interval is up to 0.16 wide on each side.
 const MIN_RUNS: f64 = 100.0;
@@ -41,6 +41,10 @@ pub(crate) struct Simulation;
 impl Engine for Simulation {
     fn name(&self) -> &'static str {
         "simulation"
+    }
+
+    fn parameter(&self) -> Parameter {
+        Parameter::Runs
     }
 
     fn is_statistical(&self) -> bool {
@@ -93,7 +97,8 @@ impl Engine for Simulation {
         }
         if let Some(runs) = fewest {
             request.budget.warn(format!(
-                "a simulation cannot reach an epsilon of {:e}; it made {runs} runs, and --runs sets more",
+                "a simulation cannot reach an epsilon of {:e}; it made {runs} runs, \
+                 and Options::runs sets more",
                 request.epsilon
             ));
         }
@@ -201,7 +206,8 @@ fn too_long() -> Error {
         "the paths are too long, or start in too many states, to simulate within the limit of \
          {MAX_JUMPS:e} jumps"
     );
-    Error::new(Cause::Size, message).help("--runs sets the number of runs, however long they take")
+    Error::new(Cause::Size, message)
+        .help("Options::runs sets the number of runs, however long they take")
 }
 
 /// The share of hits, and how far Chernoff's bound lets the truth be from it. Unlike the normal

@@ -36,9 +36,9 @@ pub struct Answer {
     /// The outcome in each state, if that was asked for.
     pub states: Vec<StateAnswer>,
     /// The 0.2 of `P<0.2[...]`.
-    pub(crate) threshold: Option<f64>,
+    pub threshold: Option<f64>,
     /// The errors of the two ends of `range`.
-    pub(crate) range_errors: [Option<f64>; 2],
+    pub range_errors: [Option<f64>; 2],
 }
 
 /// The outcome of a formula in one state. The fields are those of [`Answer`].
@@ -101,13 +101,6 @@ fn threshold(property: &Property, space: &dyn StateSpace) -> Option<f64> {
     let Kind::Extension(operator) = &property.formula.kind else { return None };
     let Operator::Measure(_, Some(threshold)) = &**operator else { return None };
     space.scope().real(&threshold.value.plain()?).ok()
-}
-
-impl Verdict {
-    /// The verdict on a conjunction.
-    pub(crate) fn of_all(verdicts: impl IntoIterator<Item = Self>) -> Self {
-        verdicts.into_iter().min().unwrap_or(Verdict::Holds)
-    }
 }
 
 /// `holds`, `fails` or `undecided`.

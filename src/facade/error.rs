@@ -5,8 +5,11 @@ use std::fmt;
 use mc_models::error as inner;
 
 /// Why there is no model or no answer. Its text names the place and the cause.
+///
+/// Messages and warnings spell an option as its method, such as `Options::epsilon`, so that a front
+/// end can put its own word there.
 #[derive(Clone)]
-pub struct Error(pub(super) inner::Error);
+pub struct Error(pub(crate) inner::Error);
 
 /// The kinds of [`Error`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -20,6 +23,8 @@ pub enum Cause {
     NoConvergence,
     /// A limit on time, memory or size is reached.
     Limit,
+    /// The flag of [`Options::cancel_on`](crate::Options::cancel_on) is set.
+    Cancelled,
 }
 
 impl Error {
@@ -30,8 +35,27 @@ impl Error {
             Input => Cause::Input,
             Unsupported => Cause::Unsupported,
             NoConvergence => Cause::NoConvergence,
-            Time | Memory | Size | Interrupted => Cause::Limit,
+            Time | Memory | Size => Cause::Limit,
+            Interrupted => Cause::Cancelled,
         }
+    }
+
+    /// Whether the limit that is reached is the time limit.
+    pub fn is_timeout(&self) -> bool {
+        self.0.cause() == inner::Cause::Time
+    }
+
+    /// The file or text, the line and the column of the first fault, counted from 1.
+    pub fn location(&self) -> Option<(&str, usize, usize)> {
+        let first = self.0.diagnostics().first()?;
+        let source = first.source.as_ref()?;
+        let (line, column) = source.position(first.span?.start);
+        Some((source.name(), line, column))
+    }
+
+    /// The message for a terminal, with the faulty lines underlined.
+    pub fn render(&self, colour: bool) -> String {
+        self.0.render(colour)
     }
 }
 

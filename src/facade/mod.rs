@@ -1,18 +1,21 @@
-//! The public library, and what the commands share with it: loading, answers and threads.
+//! The public types that all calls share. Each study has its own in `studies`.
 //!
-//! Public types here hide those of the internal crates, which may change in any release.
+//! They hide the types of the internal crates, which may change in any release.
 
 mod answer;
 mod error;
-pub(crate) mod machine;
+mod matrices;
 mod model;
+mod observer;
 mod options;
-mod pool;
-mod subject;
+mod spec;
+mod value;
 
 pub use answer::{Answer, StateAnswer};
 pub use error::{Cause, Error};
+pub use matrices::Matrices;
 pub use model::Model;
+pub use observer::Observer;
 pub use options::Options;
-pub(crate) use pool::pool;
-pub(crate) use subject::{Built, Explored, Subject, model_constants, refuse_unused};
+pub use spec::ModelSpec;
+pub use value::{Size, Value};

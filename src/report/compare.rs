@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use indexmap::IndexMap;
-use mc_models::budget::size;
+use mc::Run;
 
 use super::csv::{self, Row};
 use super::findings::at;
@@ -11,17 +11,16 @@ use super::html::Page;
 use super::json::{Json, object};
 use super::plot::{Captions, Chart, Mark, Scale, Series};
 use super::table::Table;
-use super::{Origin, Report, cells, headline, number, shown};
-use crate::studies::compare::{Outcome, Parameter, Run, most_accurate};
+use super::{Origin, Report, cells, headline, number, shown, with_flags};
+use crate::utilities::size;
 
 /// With all states of a model up to this size, each state has a column.
-const MOST_COLUMNS: usize = 6;
+const MAX_COLUMNS: usize = 6;
 /// A page shows this many points of a sweep.
-const MOST_BLOCKS: usize = 100;
+const MAX_BLOCKS: usize = 100;
 
 /// The runs that have ended; there is at least one.
 pub(crate) struct Runs {
-    pub formula: String,
     pub runs: Vec<Run>,
 }
 
@@ -40,7 +39,7 @@ impl Runs {
                 out,
                 "{gap}{}\n{}\n\n{}",
                 headline(model, size),
-                self.heading(&block),
+                block.heading(),
                 block.table()
             )?;
             block.notes().iter().try_for_each(|note| writeln!(out, "{note}"))?;
@@ -50,7 +49,7 @@ impl Runs {
 
     fn blocks(&self) -> impl Iterator<Item = Block<'_>> {
         let points = self.runs.chunk_by(|a, b| a.coordinates == b.coordinates);
-        points.map(|runs| Block { runs, reference: most_accurate(runs) })
+        points.map(|runs| Block { runs, reference: Run::most_accurate(runs) })
     }
 
     /// Each run with its distance from the reference, and whether it is the reference.
@@ -61,19 +60,12 @@ impl Runs {
         })
     }
 
-    fn heading(&self, block: &Block<'_>) -> String {
-        match at(&block.runs[0].coordinates).as_str() {
-            "" => self.formula.clone(),
-            point => format!("{} at {point}", self.formula),
-        }
-    }
-
     /// Time against the number of states, if a sweep changes that.
     fn scaling(&self) -> Vec<Chart> {
         let mut curves = IndexMap::<String, Vec<(f64, f64)>>::new();
         for run in self.runs.iter().filter(|run| run.substitute().is_none()) {
             let point = run.size.states.zip(run.answer());
-            let name = format!("{}, {}", run.requested, setting(run.parameter));
+            let name = format!("{}, {}", run.requested, setting(run));
             curves
                 .entry(name)
                 .or_default()
@@ -91,16 +83,19 @@ impl Runs {
             series: series.to_vec(),
         };
         let varies = self.runs.iter().any(|run| run.size != self.runs[0].size);
-        series
-            .filter(|_| varies)
-            .collect::<Vec<_>>()
-            .chunks(Chart::MOST_SERIES)
-            .map(chart)
-            .collect()
+        series.filter(|_| varies).collect::<Vec<_>>().chunks(Chart::MAX_SERIES).map(chart).collect()
     }
 }
 
 impl Block<'_> {
+    fn heading(&self) -> String {
+        let Run { formula, coordinates, .. } = &self.runs[0];
+        match at(coordinates).as_str() {
+            "" => formula.clone(),
+            point => format!("{formula} at {point}"),
+        }
+    }
+
     fn distance(&self, index: usize) -> Option<f64> {
         self.runs[index].distance(&self.runs[self.reference?])
     }
@@ -109,7 +104,7 @@ impl Block<'_> {
     fn state_columns(&self) -> Vec<&str> {
         let states =
             self.runs.iter().find_map(Run::answer).map_or(&[][..], |answer| &answer.states);
-        states.iter().filter(|_| states.len() <= MOST_COLUMNS).map(|s| s.name.as_str()).collect()
+        states.iter().filter(|_| states.len() <= MAX_COLUMNS).map(|s| s.name.as_str()).collect()
     }
 
     fn table(&self) -> Table {
@@ -118,11 +113,11 @@ impl Block<'_> {
         let last = ["claimed error", "kind", "verdict", "distance", "time", "memory"];
         let mut table = Table::new(["engine", "setting"].into_iter().chain(values).chain(last));
         for (index, run) in self.runs.iter().enumerate() {
-            let mut row = vec![engine(run), setting(run.parameter)];
-            match &run.outcome {
-                Outcome::OverBudget => row.push("over budget".into()),
-                Outcome::Refused(_) => row.push("no answer".into()),
-                Outcome::Answered(answer, usage) => {
+            let mut row = vec![engine(run), setting(run)];
+            match run.answer().zip(run.usage()) {
+                None if run.is_over_budget() => row.push("over budget".into()),
+                None => row.push("no answer".into()),
+                Some((answer, usage)) => {
                     let value =
                         |value: Option<f64>| shown(value.map(|value| number::rounded(value, 12)));
                     row.extend(states.is_empty().then(|| value(answer.value)));
@@ -153,7 +148,7 @@ impl Block<'_> {
         let reference = self.reference.map(|index| &self.runs[index]).and_then(|run| {
             let answer = run.answer()?;
             let [value, error] = cells(answer.value, answer.error);
-            let by = format!("{} at {}", engine(run), setting(run.parameter));
+            let by = format!("{} at {}", engine(run), setting(run));
             Some(format!("Distances are from the most accurate result, {value} ± {error} by {by}."))
         });
         let mut notes =
@@ -162,7 +157,7 @@ impl Block<'_> {
         if repeats > Some(1) {
             notes.push("Short runs are repeated; their time and memory are medians.".into());
         }
-        if self.runs.iter().any(|run| matches!(run.outcome, Outcome::OverBudget)) {
+        if self.runs.iter().any(Run::is_over_budget) {
             notes.push(
                 "An engine that is over budget skips its finer settings; --budget gives it longer."
                     .into(),
@@ -175,8 +170,8 @@ impl Block<'_> {
             );
         }
         for run in self.runs {
-            if let Outcome::Refused(why) = &run.outcome {
-                notes.push(format!("{} at {}: {why}", run.requested, setting(run.parameter)));
+            if let Some(why) = run.refusal().map(with_flags) {
+                notes.push(format!("{} at {}: {why}", run.requested, setting(run)));
             }
         }
         notes
@@ -195,7 +190,7 @@ impl Block<'_> {
             series.name = run.requested.to_owned();
             let first =
                 self.runs.iter().find(|other| other.requested == run.requested).unwrap_or(run);
-            if first.parameter.option().0 == run.parameter.option().0 {
+            if first.parameter == run.parameter {
                 series.points.push(at);
             } else {
                 series.marks.push(Mark { at, good: true });
@@ -212,15 +207,14 @@ impl Block<'_> {
 impl Report for Runs {
     fn json(&self, out: &mut dyn Write) -> io::Result<()> {
         let results = self.rated().map(|(run, distance, is_reference)| {
-            let (option, value) = run.parameter.option();
             let (status, message) = status(run);
             let answer =
-                run.answer().map_or_else(|| unanswered(&self.formula, run.requested), Json::from);
+                run.answer().map_or_else(|| unanswered(&run.formula, run.requested), Json::from);
             answer.and(object! {
                 "requested_engine": run.requested,
-                "setting": Json::Object(vec![(option, value.into())]),
+                "setting": Json::Object(vec![(run.parameter, run.setting.into())]),
                 "status": status,
-                "message": message,
+                "message": message.as_ref(),
                 "constants": &run.coordinates,
                 "model": run.size,
                 "reference": is_reference,
@@ -237,9 +231,11 @@ impl Report for Runs {
         let header = "engine,parameter,setting,status,value,error,error_kind,verdict,distance,\
                       seconds,memory_bytes,message,requested_engine,answered_by,repeats";
         let rows = self.rated().map(|(run, distance, _)| {
-            let ((option, value), answer) = (run.parameter.option(), run.answer());
+            let (answer, credited) = (run.answer(), run.substitute().unwrap_or(run.requested));
             let (status, message) = status(run);
-            (Row::at(&run.coordinates).text(run.credited()).text(option).number(value).text(status))
+            (Row::at(&run.coordinates).text(credited).text(run.parameter))
+                .number(run.setting)
+                .text(status)
                 .number(answer.and_then(|answer| answer.value))
                 .number(run.claimed_error())
                 .plain(answer.map(|answer| answer.error_kind))
@@ -247,12 +243,12 @@ impl Report for Runs {
                 .number(distance)
                 .number(answer.map(|answer| answer.seconds))
                 .plain(run.usage().and_then(|usage| usage.bytes))
-                .text(message.unwrap_or_default())
+                .text(&message.unwrap_or_default())
                 .text(run.requested)
                 .plain(answer.map(|answer| &answer.engine))
                 .plain(run.usage().map(|usage| usage.repeats))
         });
-        let swept = self.runs[0].coordinates.keys().map(String::as_str);
+        let swept = self.runs[0].coordinates.iter().map(|(name, _)| name.as_str());
         csv::write(out, [Row::header(swept.chain(header.split(',')))].into_iter().chain(rows))
     }
 
@@ -271,7 +267,7 @@ impl Report for Runs {
                  large discs are the engine's runs at an epsilon.",
             );
         }
-        for block in self.blocks().take(MOST_BLOCKS) {
+        for block in self.blocks().take(MAX_BLOCKS) {
             let charts = [
                 block.chart("Error against time", "distance from the reference", |at| {
                     block.distance(at)
@@ -280,7 +276,7 @@ impl Report for Runs {
                     block.runs[at].claimed_error()
                 }),
             ];
-            page.heading(&self.heading(&block));
+            page.heading(&block.heading());
             page.figures(if scaling.is_empty() { &charts } else { &[] }, &[])?;
             page.table(&block.table());
             block.notes().iter().for_each(|note| page.note(note));
@@ -297,11 +293,11 @@ fn unanswered<'a>(formula: &str, engine: &str) -> Json<'a> {
 }
 
 /// A word for the outcome, and the reason for a refusal.
-fn status(run: &Run) -> (&'static str, Option<&str>) {
-    match &run.outcome {
-        Outcome::Answered(..) => ("answered", None),
-        Outcome::OverBudget => ("over_budget", None),
-        Outcome::Refused(why) => ("refused", Some(why)),
+fn status(run: &Run) -> (&'static str, Option<String>) {
+    match run.refusal() {
+        Some(why) => ("refused", Some(with_flags(why))),
+        None if run.is_over_budget() => ("over_budget", None),
+        None => ("answered", None),
     }
 }
 
@@ -316,7 +312,6 @@ fn engine(run: &Run) -> String {
     }
 }
 
-fn setting(parameter: Parameter) -> String {
-    let (option, value) = parameter.option();
-    format!("{option} {}", number::rounded(value, 9))
+fn setting(run: &Run) -> String {
+    format!("{} {}", run.parameter, number::rounded(run.setting, 9))
 }

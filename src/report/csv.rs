@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use mc_models::network::Constants;
+use mc::Value;
 
 use super::number;
 
@@ -16,8 +16,8 @@ impl Row {
     }
 
     /// A row that begins with the values of the swept constants.
-    pub fn at(coordinates: &Constants) -> Self {
-        Self(coordinates.values().map(ToString::to_string).collect())
+    pub fn at(coordinates: &[(String, Value)]) -> Self {
+        Self(coordinates.iter().map(|(_, value)| value.to_string()).collect())
     }
 
     /// Adds text. An apostrophe keeps a spreadsheet from running it as a formula.

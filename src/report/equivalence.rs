@@ -2,21 +2,18 @@
 
 use std::io::{self, Write};
 
-use mc_models::chain::Size;
-use mc_models::chain::lumping::Comparison;
+use mc::{Equivalence, Verdict};
 
 use super::headline;
 use super::json::{Json, object};
-use crate::Verdict;
 
 pub(crate) fn text(
     models: &[String; 2],
-    sizes: [Size; 2],
-    comparison: &Comparison,
+    comparison: &Equivalence,
     out: &mut dyn Write,
 ) -> io::Result<()> {
+    let Equivalence { sizes, labels, rewards, actions, classes, difference, .. } = comparison;
     writeln!(out, "{}\n{}\n", headline(&models[0], sizes[0]), headline(&models[1], sizes[1]))?;
-    let Comparison { labels, rewards, actions, classes, difference } = comparison;
     for (what, names) in [("labels", labels), ("rewards", rewards), ("actions", actions)] {
         let names = names.iter().map(|name| if name.is_empty() { "unnamed" } else { name });
         let list = names.collect::<Vec<_>>().join(", ");
@@ -34,16 +31,12 @@ pub(crate) fn text(
     }
 }
 
-pub(crate) fn json(
-    sizes: [Size; 2],
-    comparison: &Comparison,
-    out: &mut dyn Write,
-) -> io::Result<()> {
+pub(crate) fn json(comparison: &Equivalence, out: &mut dyn Write) -> io::Result<()> {
     let bisimilar = comparison.difference.is_none();
     let document = object! {
-        "models": Json::list(sizes),
+        "models": Json::list(comparison.sizes),
         "bisimilar": bisimilar,
-        "verdict": Verdict::of(bisimilar, false),
+        "verdict": if bisimilar { Verdict::Holds } else { Verdict::Fails },
         "difference": comparison.difference.as_ref(),
         "classes": comparison.classes,
         "labels": Json::list(&comparison.labels),

@@ -2,17 +2,13 @@
 
 use std::io::{self, Write};
 
-use mc_models::chain::Size;
-use mc_models::network::Constants;
+use mc::{Answer, Finding, Size, Value, Verdict};
 
 use super::csv::{self, Row};
 use super::html::Page;
 use super::json::{Json, object};
 use super::table::{self, Table};
 use super::{Origin, Report, cells, headline, measurement, number, shown, sweep_plots};
-use crate::Verdict;
-use crate::facade::Answer;
-use crate::studies::sweep::Finding;
 
 /// All that a run has finished.
 #[derive(Default)]
@@ -44,7 +40,7 @@ impl Findings {
         let header = self.swept.iter().map(String::as_str).chain(["formula"]).chain(COLUMNS);
         let mut table = Table::new(header.chain(["time"]));
         for Finding { coordinates, answer, .. } in &self.list {
-            let row = coordinates.values().map(ToString::to_string).chain([title(answer)]);
+            let row = coordinates.iter().map(|(_, value)| value.to_string()).chain([title(answer)]);
             let time = number::duration(answer.seconds);
             table.rows.push(row.chain(answer_cells(answer)).chain([time]).collect());
         }
@@ -152,7 +148,7 @@ pub(crate) struct Lines {
 impl Lines {
     /// Writes the header for a sweep that starts with `first`.
     pub fn start(first: &Finding, titled: bool, out: &mut dyn Write) -> io::Result<Self> {
-        let names = first.coordinates.keys().map(String::as_str);
+        let names = first.coordinates.iter().map(|(name, _)| name.as_str());
         let widths = names.clone().map(|name| name.chars().count().max(6));
         let lines = Self { widths: widths.chain([18, 7, 8, 7, 14, 0]).collect(), titled };
         if !titled {
@@ -165,7 +161,8 @@ impl Lines {
 
     pub fn write(&self, finding: &Finding, out: &mut dyn Write) -> io::Result<()> {
         let Finding { coordinates, answer, .. } = finding;
-        let row = coordinates.values().map(ToString::to_string).chain(answer_cells(answer));
+        let row =
+            coordinates.iter().map(|(_, value)| value.to_string()).chain(answer_cells(answer));
         let row = row.chain(self.titled.then(|| title(answer)));
         let row: Vec<_> = row.map(|cell| if cell.is_empty() { "-".into() } else { cell }).collect();
         writeln!(out, "{}", table::line(&row, &self.widths))?;
@@ -174,7 +171,7 @@ impl Lines {
 }
 
 /// `N=3, T=0.5`.
-pub(crate) fn at(coordinates: &Constants) -> String {
+pub(crate) fn at(coordinates: &[(String, Value)]) -> String {
     let pairs: Vec<_> = coordinates.iter().map(|(name, value)| format!("{name}={value}")).collect();
     pairs.join(", ")
 }

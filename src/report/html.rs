@@ -3,12 +3,13 @@
 use std::fmt::Display;
 use std::io;
 
+use mc::Verdict;
+
 use super::plot::{Chart, HeatMap};
 use super::table::Table;
-use crate::Verdict;
 
 /// Longer tables are cut off; CSV and JSON have every row.
-const MOST_ROWS: usize = 2000;
+const MAX_ROWS: usize = 2000;
 
 /// A page under construction. Every method takes plain text and escapes it.
 pub(crate) struct Page {
@@ -50,7 +51,7 @@ impl Page {
         for heading in &table.header {
             self.html += &format!("<th>{}</th>", escape(heading));
         }
-        for row in table.rows.iter().take(MOST_ROWS) {
+        for row in table.rows.iter().take(MAX_ROWS) {
             self.html += "</tr>\n<tr>";
             for (cell, heading) in row.iter().map(|cell| escape(cell)).zip(&table.header) {
                 self.html += &match heading.as_str() {
@@ -60,8 +61,8 @@ impl Page {
             }
         }
         self.html += "</tr>\n</table></div>\n";
-        if table.rows.len() > MOST_ROWS {
-            self.note(&format!("These are the first {MOST_ROWS} rows; --csv writes them all."));
+        if table.rows.len() > MAX_ROWS {
+            self.note(&format!("These are the first {MAX_ROWS} rows; --csv writes them all."));
         }
     }
 

@@ -2,11 +2,8 @@
 
 use std::io::{self, Write};
 
-use mc_models::chain::Size;
-use mc_models::network::{Constants, Value};
+use mc::{Answer, Size, StateAnswer, Value};
 use serde::ser::{Serialize, SerializeMap, Serializer};
-
-use crate::facade::{Answer, StateAnswer};
 
 /// The version of the layout.
 const FORMAT: u32 = 1;
@@ -85,7 +82,7 @@ macro_rules! conversions {
 
 conversions! {
     bool => |truth| Json::Bool(truth);
-    i32 => |number| Json::Whole(number.into());
+    i64 => |number| Json::Whole(number.into());
     u32 => |number| Json::Whole(number.into());
     u64 => |number| Json::Whole(number.into());
     usize => |number| Json::Whole(number as i128);
@@ -93,16 +90,16 @@ conversions! {
     f64 => |number| Json::Real(number);
     &str => |text| Json::Text(text.to_owned());
     &String => |text| Json::Text(text.clone());
-    crate::Verdict => |verdict| Json::Text(verdict.to_string());
-    crate::ErrorKind => |kind| Json::Text(kind.to_string());
+    mc::Verdict => |verdict| Json::Text(verdict.to_string());
+    mc::ErrorKind => |kind| Json::Text(kind.to_string());
     Size => |size| object! {"states": size.states, "transitions": size.transitions};
     Value => |value| match value {
         Value::Bool(truth) => Json::Bool(truth),
         Value::Int(number) => Json::Whole(number.into()),
-        Value::Real(number) => Json::Real(number),
+        _ => Json::Real(value.real()),
     };
-    &'a Constants => |constants| {
-        Json::Object(constants.iter().map(|(name, &value)| (name.as_str(), value.into())).collect())
+    &'a Vec<(String, Value)> => |constants| {
+        Json::Object(constants.iter().map(|(name, value)| (name.as_str(), (*value).into())).collect())
     };
     &StateAnswer => |state| object! {
         "name": &state.name, "value": state.value, "error": state.error, "verdict": state.verdict,

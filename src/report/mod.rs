@@ -5,6 +5,7 @@ pub(crate) mod compare;
 pub(crate) mod csv;
 pub(crate) mod equivalence;
 pub(crate) mod findings;
+mod flags;
 mod html;
 pub(crate) mod json;
 pub(crate) mod number;
@@ -16,9 +17,9 @@ mod table;
 
 use std::io::{self, Write};
 
-use mc_models::chain::Size;
+use mc::{ErrorKind, Size};
 
-use crate::ErrorKind;
+pub(crate) use flags::with_flags;
 
 /// Where a report comes from.
 #[derive(Clone, Debug)]

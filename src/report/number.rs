@@ -1,7 +1,7 @@
 //! Numbers as people read them: no more digits than the error supports.
 
 /// A double holds no more significant digits than this.
-const MOST_DIGITS: i32 = 16;
+const MAX_DIGITS: i32 = 16;
 
 /// `value` and `error` as text. The value ends at the error's first digit, and the error is rounded
 /// up so that it also covers the rounding of the value.
@@ -11,7 +11,7 @@ pub(crate) fn with_error(value: f64, error: f64) -> (String, String) {
     }
     let last = magnitude(error);
     let text = match (value != 0.0).then(|| magnitude(value) - last + 1) {
-        Some(digits @ 1..) => significant(value, digits.min(MOST_DIGITS)),
+        Some(digits @ 1..) => significant(value, digits.min(MAX_DIGITS)),
         _ => "0".to_owned(),
     };
     let rounding = (text.parse().unwrap_or(value) - value).abs();
@@ -38,7 +38,7 @@ pub(crate) fn apart_from(value: f64, other: f64) -> String {
         let shown = text.parse().unwrap_or(value);
         [other, 1.0].iter().all(|mark| shown.partial_cmp(mark) == value.partial_cmp(mark))
     };
-    (5..=MOST_DIGITS).map(|digits| rounded(value, digits)).find(same_side).unwrap_or(exact(value))
+    (5..=MAX_DIGITS).map(|digits| rounded(value, digits)).find(same_side).unwrap_or(exact(value))
 }
 
 /// An error in two digits, never less than it is.

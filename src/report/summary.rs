@@ -3,12 +3,13 @@
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
+use mc::{RewardRange, StateSample, Summary};
+
 use super::json::{Json, object};
 use super::{headline, number};
-use crate::studies::summary::{RewardRange, Sample, Summary};
 
 /// Text cuts longer lists off; JSON has them whole.
-const MOST_ITEMS: usize = 60;
+const MAX_ITEMS: usize = 60;
 const LINE_WIDTH: usize = 100;
 const INDENT: usize = 19;
 
@@ -30,24 +31,24 @@ pub(crate) fn text(model: &str, summary: &Summary, out: &mut dyn Write) -> io::R
     entry("labels (states)", or_none(each(&summary.labels, |(name, n)| format!("{name} ({n})"))))?;
     entry("actions", or_none(summary.actions.clone()))?;
     entry("rewards", or_none(each(&summary.rewards, reward)))?;
-    entry("measures", each(&summary.measures, |measure| measure.name.clone()))?;
+    entry("measures", each(&summary.measures, |(name, _)| name.clone()))?;
     entry("deadlocks", or_none(sample(&summary.deadlocks)))?;
     entry("bottom components", components(&summary.bottom_components))?;
     entry("largest exit rate", vec![number::rounded(summary.largest_exit_rate, 6)])
 }
 
 pub(crate) fn json(summary: &Summary, out: &mut dyn Write) -> io::Result<()> {
-    let sample = |set: &Sample| object! {"count": set.count, "first": Json::list(&set.names)};
+    let sample = |set: &StateSample| object! {"count": set.count, "first": Json::list(&set.names)};
     let variables = (summary.variables.iter())
         .map(|(name, (low, high))| object! {"name": name, "low": *low, "high": *high});
     let labels =
         summary.labels.iter().map(|(name, states)| object! {"name": name, "states": *states});
     let rewards = summary.rewards.iter().map(|reward| {
-        let RewardRange { name, least, greatest, impulses } = reward;
+        let RewardRange { name, least, greatest, impulses, .. } = reward;
         object! {"name": name, "least": *least, "greatest": *greatest, "impulses": *impulses}
     });
     let measures =
-        summary.measures.iter().map(|m| object! {"name": &m.name, "formula": &m.formula});
+        summary.measures.iter().map(|(name, text)| object! {"name": name, "formula": text});
     let components = (summary.bottom_components.iter().rev())
         .map(|(states, count)| object! {"states": *states, "count": *count});
     let document = object! {
@@ -75,7 +76,7 @@ fn or_none(items: Vec<String>) -> Vec<String> {
     if items.is_empty() { vec!["none".into()] } else { items }
 }
 
-fn sample(set: &Sample) -> Vec<String> {
+fn sample(set: &StateSample) -> Vec<String> {
     let more = (set.count > set.names.len() as u128).then(|| format!("... ({} in all)", set.count));
     set.names.iter().cloned().chain(more).collect()
 }
@@ -96,9 +97,9 @@ fn components(counts: &BTreeMap<u128, u128>) -> Vec<String> {
 
 /// The items with commas between them, broken into indented lines.
 fn flowed(items: &[String]) -> String {
-    let more = (items.len() > MOST_ITEMS).then(|| format!("... ({} in all)", items.len()));
+    let more = (items.len() > MAX_ITEMS).then(|| format!("... ({} in all)", items.len()));
     let (mut text, mut column) = (String::new(), INDENT);
-    for item in items.iter().take(MOST_ITEMS).chain(&more) {
+    for item in items.iter().take(MAX_ITEMS).chain(&more) {
         let width = item.chars().count() + 2;
         if !text.is_empty() && column + width > LINE_WIDTH {
             text += &format!(",\n{:INDENT$}", "");

@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use indexmap::IndexMap;
+use mc::{Assessment, Recovery, Verdict};
 
 use super::csv::{self, Row};
 use super::findings::{states_table, title, write_states};
@@ -11,8 +12,6 @@ use super::json::{Json, object};
 use super::plot::{Captions, Chart, HeatMap, Mark, Scale, Series};
 use super::table::Table;
 use super::{Origin, Report, cells, headline, measurement, number, shown};
-use crate::Verdict;
-use crate::studies::survive::{Assessment, Recovery, Shortest};
 
 pub(crate) fn text(model: &str, assessment: &Assessment, out: &mut dyn Write) -> io::Result<()> {
     writeln!(out, "{}\n\n{}", headline(model, assessment.size), table(assessment))?;
@@ -30,7 +29,7 @@ pub(crate) fn text(model: &str, assessment: &Assessment, out: &mut dyn Write) ->
 impl Report for Assessment {
     fn json(&self, out: &mut dyn Write) -> io::Result<()> {
         let results = self.recoveries.iter().map(|recovery| {
-            let (required, (by, after)) = (&recovery.requirement, bracket(recovery.shortest));
+            let required = &recovery.requirement;
             Json::from(&recovery.answer).and(object! {
                 "disaster": &required.disaster,
                 "service": &required.service,
@@ -39,8 +38,8 @@ impl Report for Assessment {
                 "probability": required.probability,
                 "disaster_states": recovery.disaster_states,
                 "worst_state": &recovery.worst_state,
-                "shortest_time": by,
-                "shortest_time_above": after,
+                "shortest_time": recovery.shortest_time,
+                "shortest_time_above": recovery.shortest_time_above,
             })
         });
         let document = object! {
@@ -69,7 +68,7 @@ impl Report for Assessment {
                         .plain(Some(answer.error_kind))
                         .plain(verdict)
                 };
-            let (by, after) = bracket(recovery.shortest);
+            let (by, after) = (recovery.shortest_time, recovery.shortest_time_above);
             let least = row("", answer.value, answer.error, answer.verdict);
             let least = least.text(&recovery.worst_state).number(by).number(after);
             let states = answer.states.iter().map(move |state| {
@@ -117,13 +116,14 @@ fn table(assessment: &Assessment) -> Table {
     let header =
         "disaster,service,time,reward,required,least,error,kind,verdict,shortest time,worst state";
     let mut table = Table::new(header.split(','));
-    for Recovery { requirement, answer, worst_state, shortest, .. } in &assessment.recoveries {
+    for recovery in &assessment.recoveries {
+        let Recovery { requirement, answer, worst_state, .. } = recovery;
         let [value, error] = cells(answer.value, answer.error);
-        let shortest = match *shortest {
-            Shortest::Between { by, .. } => number::exact(by),
-            Shortest::After(0.0) => "unknown".into(),
-            Shortest::After(time) => format!("> {}", number::exact(time)),
-            Shortest::Never => "unbounded".into(),
+        let shortest = match (recovery.shortest_time, recovery.shortest_time_above) {
+            (Some(f64::INFINITY), _) => "unbounded".into(),
+            (Some(by), _) => number::exact(by),
+            (None, None | Some(0.0)) => "unknown".into(),
+            (None, Some(time)) => format!("> {}", number::exact(time)),
         };
         table.rows.push(vec![
             requirement.disaster.clone(),
@@ -153,7 +153,7 @@ fn conclusion(assessment: &Assessment) -> String {
     match assessment.verdict() {
         Verdict::Holds => format!("The system is survivable: {tally}."),
         Verdict::Fails => format!("The system is not survivable: {tally}."),
-        Verdict::Undecided => format!("Survivability is undecided: {tally}."),
+        _ => format!("Survivability is undecided: {tally}."),
     }
 }
 
@@ -165,15 +165,6 @@ fn long_run(assessment: &Assessment) -> Option<String> {
         measurement(answer.value?, answer.error, answer.error_kind),
         verdict.unwrap_or_default()
     ))
-}
-
-/// A time with which the requirement holds, and one below which it fails.
-fn bracket(shortest: Shortest) -> (Option<f64>, Option<f64>) {
-    match shortest {
-        Shortest::Between { after, by } => (Some(by), Some(after)),
-        Shortest::After(time) => (None, Some(time)),
-        Shortest::Never => (Some(f64::INFINITY), None),
-    }
 }
 
 fn finite(bound: f64) -> Option<f64> {
@@ -203,7 +194,7 @@ fn charts(
         let (x, y) = ("time".to_owned(), "least recovery probability".to_owned());
         let captions = Captions { title: format!("{preposition} {name}"), x, y };
         let series = trimmed(series.into_values().collect());
-        charts.extend(series.chunks(Chart::MOST_SERIES).map(|series| Chart {
+        charts.extend(series.chunks(Chart::MAX_SERIES).map(|series| Chart {
             captions: captions.clone(),
             scales: (Scale::Linear, Scale::Linear),
             series: series.to_vec(),

@@ -1,13 +1,13 @@
 //! The figures of a sweep: curves over one constant, and heat maps over two.
 
 use indexmap::IndexMap;
+use mc::{Finding, Value};
 
 use super::findings::{at, title};
 use super::plot::{Captions, Chart, HeatMap, Scale, Series};
-use crate::studies::sweep::Finding;
 
 /// A page has at most this many figures of each kind.
-const MOST_FIGURES: usize = 24;
+const MAX_FIGURES: usize = 24;
 /// A constant with fewer values than this gets one curve for each instead of an axis of a map.
 const LEAST_MAP_SIDE: usize = 5;
 
@@ -16,8 +16,7 @@ pub(super) fn figures(swept: &[String], findings: &[Finding]) -> (Vec<Chart>, Ve
     let mut by_size: Vec<usize> = (0..swept.len()).collect();
     by_size.sort_by_key(|&axis| std::cmp::Reverse(sides[axis]));
     let (mut charts, mut maps) = (Vec::new(), Vec::new());
-    let formulas =
-        grouped(findings.iter().filter(|f| f.answer.value.is_some()), |f| f.place.formula);
+    let formulas = grouped(findings.iter().filter(|f| f.answer.value.is_some()), |f| f.formula);
     match by_size[..] {
         [] => {}
         [x] if formulas.len() > 1 && are_probabilities(findings) => {
@@ -40,8 +39,8 @@ pub(super) fn figures(swept: &[String], findings: &[Finding]) -> (Vec<Chart>, Ve
             }
         }
     }
-    charts.truncate(MOST_FIGURES);
-    maps.truncate(MOST_FIGURES);
+    charts.truncate(MAX_FIGURES);
+    maps.truncate(MAX_FIGURES);
     (charts, maps)
 }
 
@@ -52,15 +51,15 @@ fn are_probabilities(findings: &[Finding]) -> bool {
 
 /// Curves over `x` at a few evenly spread values of `y`.
 fn sections(plane: &[&Finding], x: &str, y: &str) -> Vec<Series> {
-    let rows = grouped(plane.iter().copied(), |finding| finding.coordinates[y].to_string());
-    let stride = rows.len().div_ceil(Chart::MOST_SERIES - 2);
+    let rows = grouped(plane.iter().copied(), |finding| coordinate(finding, y).to_string());
+    let stride = rows.len().div_ceil(Chart::MAX_SERIES - 2);
     let chosen = rows.iter().rev().step_by(stride).rev();
     chosen.map(|(value, points)| curve(format!("{y}={value}"), points, x)).collect()
 }
 
 fn map(title: String, plane: &[&Finding], x: &str, y: &str) -> HeatMap {
     let cell =
-        |f: &&Finding| Some((f.coordinates[x].real(), f.coordinates[y].real(), f.answer.value?));
+        |f: &&Finding| Some((coordinate(f, x).real(), coordinate(f, y).real(), f.answer.value?));
     HeatMap {
         captions: Captions { title, x: x.into(), y: y.into() },
         cells: plane.iter().filter_map(cell).collect(),
@@ -69,7 +68,7 @@ fn map(title: String, plane: &[&Finding], x: &str, y: &str) -> HeatMap {
 }
 
 fn curve(name: String, points: &[&Finding], x: &str) -> Series {
-    let point = |f: &&Finding| Some((f.coordinates[x].real(), f.answer.value?));
+    let point = |f: &&Finding| Some((coordinate(f, x).real(), f.answer.value?));
     Series { name, points: points.iter().filter_map(point).collect(), marks: Vec::new() }
 }
 
@@ -80,20 +79,25 @@ fn chunked(title: &str, x: &str, curves: Vec<Series>) -> Vec<Chart> {
         scales: (Scale::Linear, Scale::suiting(series.iter().flat_map(|s| &s.points).map(|p| p.1))),
         series: series.to_vec(),
     };
-    curves.chunks(Chart::MOST_SERIES).map(chart).collect()
+    curves.chunks(Chart::MAX_SERIES).map(chart).collect()
 }
 
 /// The findings by the values of all constants but the `free` ones.
 fn split<'a>(findings: &[&'a Finding], free: &[&String]) -> IndexMap<String, Vec<&'a Finding>> {
     grouped(findings.iter().copied(), |finding| {
         let mut rest = finding.coordinates.clone();
-        rest.retain(|name, _| !free.contains(&name));
+        rest.retain(|(name, _)| !free.contains(&name));
         at(&rest)
     })
 }
 
+fn coordinate(finding: &Finding, name: &str) -> Value {
+    let found = finding.coordinates.iter().find(|(own, _)| own == name);
+    found.expect("every finding has every swept constant").1
+}
+
 fn distinct<'a>(findings: &'a [Finding], name: &str) -> IndexMap<u64, Vec<&'a Finding>> {
-    grouped(findings.iter(), |finding| finding.coordinates[name].real().to_bits())
+    grouped(findings.iter(), |finding| coordinate(finding, name).real().to_bits())
 }
 
 fn grouped<'a, K: std::hash::Hash + Eq>(

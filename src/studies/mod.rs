@@ -1,15 +1,21 @@
-//! Work that asks the checker many questions: sweeps, comparisons of engines, survivability, and
-//! the summary of a model. Studies hand back data; they neither print nor format.
+//! The methods of `ModelSpec`: sweeps, comparisons of engines, survivability, summaries, exports and
+//! equivalence. Studies hand back data; they neither print nor format.
 
 pub(crate) mod compare;
-mod grid;
+pub(crate) mod equivalence;
+mod export;
 mod questions;
 pub(crate) mod summary;
 pub(crate) mod survive;
 pub(crate) mod sweep;
 
-pub(crate) use grid::Grid;
-pub(crate) use questions::Questions;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use questions::Questions;
 
 /// Takes what a study has finished, perhaps from several threads.
-pub(crate) type Emit<'a, T> = &'a (dyn Fn(T) + Sync);
+type Emit<'a, T> = &'a (dyn Fn(T) + Sync);
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,6 +1,6 @@
-//! The formulas of a run: from the command line, from property files, or from the model.
+//! The formulas of a run: given one by one, from property files, or from the model.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use mc_logic::definitions::Definitions;
 use mc_logic::formula::Property;
@@ -26,7 +26,6 @@ impl Questions {
                 [_] => "formula".to_owned(),
                 _ => format!("formula {}", index + 1),
             };
-            refuse_file(text)?;
             questions.properties.push(parse::formula(&Source::new(name, text))?);
         }
         for file in files {
@@ -53,14 +52,4 @@ impl Questions {
     pub fn bound(&self, constants: &Constants) -> impl Iterator<Item = Result<Property>> {
         self.properties.iter().map(|property| self.definitions.bind(property, constants))
     }
-}
-
-/// PRISM takes a property file in this place, and its name would read as a label or a quotient.
-fn refuse_file(formula: &str) -> Result<()> {
-    let path = Path::new(formula);
-    if path.extension().is_none() || !path.is_file() {
-        return Ok(());
-    }
-    Err(Error::input(format!("expected a formula, but {formula} is a file"))
-        .help(format!("to read formulas from it, write --props {formula}")))
 }

@@ -1,9 +1,9 @@
-//! What `mc info` says about a model.
+//! The summary of a model.
 
 use std::collections::BTreeMap;
 
 use mc_models::budget::Budget;
-use mc_models::chain::{Mrm, Needs, Reward, Size};
+use mc_models::chain::{Mrm, Needs, Reward};
 use mc_models::error::Result;
 use mc_models::network::{Constants, Domain, Scope, Variable};
 use mc_models::symbolic::{Set, Space};
@@ -11,70 +11,103 @@ use mc_models::syntax::Span;
 use mc_models::syntax::ast::{Expr, Kind};
 use mc_readers::Measure;
 
-use crate::facade::{Explored, Subject};
+use crate::job::{Loader, RawSpace};
 use crate::numerics::graph::bottom_components;
+use crate::{Error, ModelSpec, Options, Size, Value};
 
 /// Sets of states are shown by this many of their members.
 const SAMPLE: usize = 5;
 const QUICKLY_BUILT: u128 = 50_000;
 
-pub(crate) struct Summary {
+/// The outcome of [`ModelSpec::info`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The size of the whole model.
     pub size: Size,
     /// The number of states that the counts below refer to, if they are those of a quotient.
     pub quotient: Option<usize>,
-    pub initial: Sample,
-    pub constants: Constants,
+    /// The states where the model may start.
+    pub initial: StateSample,
+    /// The model's constants.
+    pub constants: Vec<(String, Value)>,
     /// Each variable's name and range. An explicit chain gives an unbounded one the range it reaches.
-    pub variables: Vec<(String, (i32, i32))>,
+    pub variables: Vec<(String, (i64, i64))>,
     /// Each label with its number of states.
     pub labels: Vec<(String, u128)>,
+    /// The names of the actions.
     pub actions: Vec<String>,
+    /// The reward structures.
     pub rewards: Vec<RewardRange>,
-    pub measures: Vec<Measure>,
-    pub deadlocks: Sample,
-    /// How many bottom components there are of each size.
+    /// The name and the formula of each measure that the model declares.
+    pub measures: Vec<(String, String)>,
+    /// The states without a transition.
+    pub deadlocks: StateSample,
+    /// How many bottom strongly connected components (BSCCs) there are of each size.
     pub bottom_components: BTreeMap<u128, u128>,
+    /// The greatest rate of all transitions of one state.
     pub largest_exit_rate: f64,
 }
 
-/// The size of a set of states, and the names of the first few.
-pub(crate) struct Sample {
+/// A set of states, in brief.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct StateSample {
+    /// The number of states.
     pub count: u128,
+    /// The names of the first few.
     pub names: Vec<String>,
 }
 
-pub(crate) struct RewardRange {
+/// A reward structure, in brief.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct RewardRange {
+    /// The name; empty if the structure has none.
     pub name: String,
+    /// The least reward rate of a state.
     pub least: f64,
+    /// The greatest.
     pub greatest: f64,
+    /// Whether transitions earn reward too.
     pub impulses: bool,
 }
 
-pub(crate) fn summarise(subject: &Subject, given: &Constants, budget: &Budget) -> Result<Summary> {
+impl ModelSpec {
+    /// The model's size, labels, actions, rewards, deadlocks and bottom components.
+    pub fn info(&self, options: &Options) -> Result<Summary, Error> {
+        options.run(|budget| {
+            let constants = options.grid()?.single("ModelSpec::info")?;
+            summarise(Loader::new(self, options), &constants, budget)
+        })
+    }
+}
+
+fn summarise(loader: Loader<'_>, given: &Constants, budget: &Budget) -> Result<Summary> {
     let needs = Needs { names: Some(Vec::new()), ..Needs::default() };
-    let model = subject.read_for([], given, &needs, budget)?;
-    let mut explored = subject.explore(model.form, &needs, budget)?;
+    let model = loader.read_for([], given, &needs, budget)?;
+    let mut explored = loader.explore(model.form, &needs, budget)?;
     // The counts of a quotient say little, so one is only shown for a model that is slow to build.
-    if let Explored::Explicit(chain) = &explored
+    if let RawSpace::Explicit(chain) = &explored
         && chain.whole.and_then(|whole| whole.states).is_some_and(|states| states <= QUICKLY_BUILT)
     {
         let needs = Needs { every_state: true, ..needs };
-        explored = subject.explore(subject.read(given, &needs, budget)?.form, &needs, budget)?;
+        explored = loader.explore(loader.read(given, &needs, budget)?.form, &needs, budget)?;
     }
     match explored {
-        Explored::Explicit(chain) => of_chain(&chain, model.measures),
-        Explored::Symbolic(space) => of_diagrams(&space, model.measures),
+        RawSpace::Explicit(chain) => of_chain(&chain, model.measures),
+        RawSpace::Symbolic(space) => of_diagrams(&space, model.measures),
     }
 }
 
 fn of_chain(chain: &Mrm, measures: Vec<Measure>) -> Result<Summary> {
-    let sample = |states: Vec<u32>| Sample {
+    let sample = |states: Vec<u32>| StateSample {
         count: states.len() as u128,
         names: states.iter().take(SAMPLE).map(|&s| chain.labelling.name(s as usize)).collect(),
     };
     let bottom = bottom_components(&chain.rates);
     Ok(Summary {
-        size: chain.size(),
+        size: Size::of(chain.size()),
         quotient: chain.whole.map(|_| chain.states()),
         initial: sample(chain.initial.states()),
         constants: constants(&chain.labelling.scope),
@@ -82,7 +115,7 @@ fn of_chain(chain: &Mrm, measures: Vec<Measure>) -> Result<Summary> {
         labels: labels(chain)?,
         actions: chain.actions.clone(),
         rewards: chain.rewards.iter().map(range).collect(),
-        measures,
+        measures: measures.into_iter().map(|it| (it.name, it.formula)).collect(),
         deadlocks: sample(chain.deadlocks().ids()),
         bottom_components: tally(bottom.iter().map(|states| (states.len() as u128, 1))),
         largest_exit_rate: chain.rates.largest_exit(),
@@ -92,7 +125,7 @@ fn of_chain(chain: &Mrm, measures: Vec<Measure>) -> Result<Summary> {
 fn of_diagrams(space: &Space, measures: Vec<Measure>) -> Result<Summary> {
     let network = space.network();
     let sample = |set: Set| -> Result<_> {
-        Ok(Sample { count: space.count(&set), names: space.sample(&set, SAMPLE)? })
+        Ok(StateSample { count: space.count(&set), names: space.sample(&set, SAMPLE)? })
     };
     let count = |name: &String| Ok((name.clone(), space.count(&space.satisfying(&label(name))?)));
     let rewards = network.rewards.iter().enumerate().map(|(index, rules)| {
@@ -102,26 +135,26 @@ fn of_diagrams(space: &Space, measures: Vec<Measure>) -> Result<Summary> {
     let (absorbing, others) = space.bottom_components()?;
     let bottom = others.iter().map(|set| (space.count(set), 1));
     Ok(Summary {
-        size: space.size(),
+        size: Size::of(space.size()),
         quotient: None,
         initial: sample(space.initial()?)?,
         constants: constants(&network.scope),
-        variables: network.variables.iter().map(bounds).collect(),
+        variables: network.variables.iter().map(|it| range_of(it, it.domain.bounds())).collect(),
         labels: network.scope.labels.keys().map(count).collect::<Result<_>>()?,
         actions: network.actions.clone(),
         rewards: rewards.collect::<Result<_>>()?,
-        measures,
+        measures: measures.into_iter().map(|it| (it.name, it.formula)).collect(),
         deadlocks: sample(space.deadlocks()?)?,
         bottom_components: tally(bottom.chain([(1, space.count(&absorbing))])),
         largest_exit_rate: space.largest_exit_rate(),
     })
 }
 
-fn constants(scope: &Scope) -> Constants {
-    scope.names.iter().filter_map(|(name, expr)| Some((name.clone(), expr.value()?))).collect()
+fn constants(scope: &Scope) -> Vec<(String, Value)> {
+    Value::list(scope.names.iter().filter_map(|(name, expr)| Some((name.clone(), expr.value()?))))
 }
 
-fn variables(chain: &Mrm) -> Vec<(String, (i32, i32))> {
+fn variables(chain: &Mrm) -> Vec<(String, (i64, i64))> {
     let Some(valuations) = &chain.labelling.valuations else { return Vec::new() };
     let mut values = vec![0; valuations.variables.len()];
     let mut reached = vec![(i32::MAX, i32::MIN); values.len()];
@@ -134,13 +167,13 @@ fn variables(chain: &Mrm) -> Vec<(String, (i32, i32))> {
     let ranges = valuations.variables.iter().zip(reached).map(|(variable, reached)| {
         let is_open =
             matches!(variable.domain, Domain::Natural | Domain::Integer | Domain::Interned(_));
-        (variable.name.clone(), if is_open { reached } else { variable.domain.bounds() })
+        range_of(variable, if is_open { reached } else { variable.domain.bounds() })
     });
     ranges.collect()
 }
 
-fn bounds(variable: &Variable) -> (String, (i32, i32)) {
-    (variable.name.clone(), variable.domain.bounds())
+fn range_of(variable: &Variable, (low, high): (i32, i32)) -> (String, (i64, i64)) {
+    (variable.name.clone(), (low.into(), high.into()))
 }
 
 /// Adds up the counts of equal sizes.

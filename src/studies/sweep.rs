@@ -3,71 +3,140 @@
 //! Points that agree on the model's constants form a group, which shares one state space and, where
 //! only bounds differ, one pass of an engine. Groups run in parallel.
 
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use hashbrown::HashSet;
 use mc_logic::formula::Property;
 use mc_logic::needs::needs;
 use mc_models::budget::{Budget, Observer};
-use mc_models::chain::{Needs, Size};
+use mc_models::chain::Needs;
 use mc_models::error::{Cause, Error, Result};
-use mc_models::network::Constants;
 use mc_readers::Model;
 
-use super::{Emit, Grid, Questions};
-use crate::check::{Checker, Settings};
-use crate::facade::{Answer, Subject, model_constants, refuse_unused};
+use super::{Emit, Questions, lock};
+use crate::check::Checker;
+use crate::job::{Grid, Loader, model_constants, refuse_unused};
+use crate::{Answer, ModelSpec, Options, Size, Value};
 
 /// At most this many points of a group are bound and checked together.
 const BATCH: usize = 20_000;
 
-pub(crate) struct Sweep {
-    pub subject: Subject,
-    /// Without any formula, the model's own measures are asked.
-    pub questions: Questions,
-    pub grid: Grid,
-    pub shard: Option<Shard>,
-    pub settings: Settings,
-    pub all_states: bool,
+/// The formulas of [`ModelSpec::sweep`]. Without any, the model's own measures are asked.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Sweep {
+    formulas: Vec<String>,
+    files: Vec<PathBuf>,
+    shard: Option<(usize, usize)>,
 }
 
-/// One of several parts of a sweep, which together cover each point once.
+/// What a sweep has finished.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum SweepEvent {
+    /// The formulas and the constants are read. This comes first.
+    #[non_exhaustive]
+    Started {
+        /// The names of the swept constants.
+        swept: Vec<String>,
+        /// The number of formulas; 0 if the model's measures are asked.
+        formulas: usize,
+    },
+    /// A state space is built.
+    Built(Size),
+    /// A formula is answered at a point.
+    Answered(Box<Finding>),
+    /// A formula, or the model, has no answer where the swept constants have these values.
+    Failed(Vec<(String, Value)>, crate::Error),
+}
+
+/// The answer to one formula at one point.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Finding {
+    /// The number of the point, from 0. The last constant changes fastest.
+    pub point: usize,
+    /// The number of the formula, from 0. Those of files come last.
+    pub formula: usize,
+    /// The values of the swept constants.
+    pub coordinates: Vec<(String, Value)>,
+    /// The size of the model at this point.
+    pub size: Size,
+    /// The answer.
+    pub answer: Answer,
+}
+
+impl Sweep {
+    /// Adds a formula.
+    pub fn formula(mut self, formula: impl Into<String>) -> Self {
+        self.formulas.push(formula.into());
+        self
+    }
+
+    /// Adds a file of formulas and definitions.
+    pub fn properties(mut self, path: impl Into<PathBuf>) -> Self {
+        self.files.push(path.into());
+        self
+    }
+
+    /// Computes only part `index` of `count` parts, which together cover each point once. Part 0 is
+    /// part `count`, so that job arrays may count from 0 or from 1.
+    pub fn shard(mut self, index: usize, count: usize) -> Self {
+        self.shard = Some((index, count));
+        self
+    }
+}
+
+impl ModelSpec {
+    /// Checks every formula at every combination of the swept constants, or once if there are none.
+    ///
+    /// `take` gets each result when it is finished, in no fixed order. The call fails only if
+    /// nothing can go on; the faults of single points and formulas are events.
+    pub fn sweep(
+        &self,
+        sweep: &Sweep,
+        options: &Options,
+        take: impl FnMut(SweepEvent) + Send,
+    ) -> Result<(), crate::Error> {
+        let take = Mutex::new(take);
+        let emit = |event| lock(&take)(event);
+        options.run(|budget| {
+            let questions = Questions::read(&sweep.formulas, &sweep.files)?;
+            let grid = options.grid()?;
+            let swept: Vec<String> = grid.swept().map(String::from).collect();
+            if sweep.shard.is_some() && swept.is_empty() {
+                let message =
+                    "Sweep::shard splits a sweep, but Options::constants has no FIRST:STEP:LAST";
+                return Err(Error::input(message));
+            }
+            let (index, count) = sweep.shard.unwrap_or((1, 1));
+            let shard = Shard::new(index, count)
+                .ok_or_else(|| Error::input(format!("there is no shard {index} of {count}")))?;
+            emit(SweepEvent::Started { swept, formulas: questions.properties.len() });
+            Study { loader: Loader::new(self, options), questions, grid, shard }.run(budget, &emit)
+        })
+    }
+}
+
+struct Study<'a> {
+    loader: Loader<'a>,
+    questions: Questions,
+    grid: Grid,
+    shard: Shard,
+}
+
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Shard {
+struct Shard {
     index: usize,
     count: usize,
 }
 
-/// What a sweep has finished.
-pub(crate) enum Event {
-    /// A state space is built.
-    Built(Size),
-    Answered(Box<Finding>),
-    /// A formula, or the model, has no answer where the swept constants have these values.
-    Failed(Constants, Error),
-}
-
-/// Where a result belongs in the sorted output.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Place {
-    pub point: usize,
-    pub formula: usize,
-}
-
-/// The answer to one formula at one point.
-pub(crate) struct Finding {
-    pub place: Place,
-    /// The values of the swept constants.
-    pub coordinates: Constants,
-    pub size: Size,
-    pub answer: Answer,
-}
-
 impl Shard {
-    /// Part `index` of `count`. Part 0 is the last, so that job arrays may count from 0 or from 1.
-    pub fn new(index: usize, count: usize) -> Option<Self> {
-        (count > 0 && index <= count).then(|| Self { index: (index + count - 1) % count, count })
+    fn new(index: usize, count: usize) -> Option<Self> {
+        (count > 0 && index <= count)
+            .then(|| Self { index: index.checked_sub(1).unwrap_or(count - 1), count })
     }
 
     /// Deals out whole groups if there are enough, so that no state space is built twice.
@@ -82,9 +151,8 @@ impl Shard {
     }
 }
 
-impl Sweep {
-    /// Fails only if nothing can go on; the faults of single points and formulas are events.
-    pub fn run(&self, budget: &Budget, emit: Emit<'_, Event>) -> Result<()> {
+impl Study<'_> {
+    fn run(&self, budget: &Budget, emit: Emit<'_, SweepEvent>) -> Result<()> {
         // A sweep may start at a value that the model refuses, such as N=0.
         let last = self.grid.points() - 1;
         let (point, first) = match self.open(0, budget) {
@@ -93,7 +161,7 @@ impl Sweep {
         };
         let shaping = self.shaping_constants(&first, point)?;
         let groups = self.grid.grouped_by(|name| shaping.iter().any(|known| known == name));
-        let groups = self.shard.unwrap_or(Shard { index: 0, count: 1 }).select(groups);
+        let groups = self.shard.select(groups);
         match &groups[..] {
             [group] if group.contains(&point) => self.check_group(first, group, budget, emit),
             _ => {
@@ -109,20 +177,21 @@ impl Sweep {
         let mut questions = self.questions.clone();
         if questions.properties.is_empty() {
             let little = Needs { names: Some(Vec::new()), ..Needs::default() };
-            let measures = self.subject.read(&constants, &little, budget)?.measures;
+            let measures = self.loader.read(&constants, &little, budget)?.measures;
             questions = Questions::declared(&measures)?;
         }
         if questions.properties.is_empty() {
-            let path = self.subject.path.display();
+            let path = self.loader.spec.name().display();
             return Err(Error::input(format!(
                 "{path} declares no measures, and no formula is given"
-            ))
-            .help(format!("try: mc {path} 'P=?[F<=1 LABEL]'; `mc info {path}` lists the labels")));
+            )));
         }
         let bound: Vec<Property> = questions.bound(&constants).flatten().collect();
-        let needs = needs(bound.iter().map(|p| &p.formula), self.settings.reward.as_deref());
-        let needs = Needs { every_state: needs.every_state || self.all_states, ..needs };
-        let model = self.subject.read(&constants, &needs, budget)?;
+        let needs =
+            needs(bound.iter().map(|p| &p.formula), self.loader.options.settings.reward.as_deref());
+        let needs =
+            Needs { every_state: needs.every_state || self.loader.options.all_states, ..needs };
+        let model = self.loader.read(&constants, &needs, budget)?;
         Ok(Opened { model, questions, needs })
     }
 
@@ -146,7 +215,7 @@ impl Sweep {
         &self,
         groups: &[Vec<usize>],
         budget: &Budget,
-        emit: Emit<'_, Event>,
+        emit: Emit<'_, SweepEvent>,
     ) -> Result<()> {
         let workers = rayon::current_num_threads().min(groups.len()).max(1);
         let share = Budget {
@@ -162,7 +231,9 @@ impl Sweep {
                 budget.progress("sweep", finished, Some(groups.len() as u64))?;
                 let (answered, starved) = (Mutex::new(HashSet::new()), AtomicBool::new(false));
                 self.try_group(group, &share, &|event| match &event {
-                    Event::Failed(_, error) if error.cause() == Cause::Memory && workers > 1 => {
+                    SweepEvent::Failed(_, error)
+                        if error.0.cause() == Cause::Memory && workers > 1 =>
+                    {
                         starved.store(true, Ordering::Relaxed);
                     }
                     _ => {
@@ -189,14 +260,14 @@ impl Sweep {
         Ok(())
     }
 
-    fn try_group(&self, group: &[usize], budget: &Budget, emit: Emit<'_, Event>) {
+    fn try_group(&self, group: &[usize], budget: &Budget, emit: Emit<'_, SweepEvent>) {
         let opened = self.open(group[0], budget);
         if let Err(error) = opened.and_then(|opened| self.check_group(opened, group, budget, emit))
         {
             let mut shared = self.grid.coordinates(group[0]);
             let last = self.grid.coordinates(group[group.len() - 1]);
-            shared.retain(|name, value| last[name] == *value);
-            emit(Event::Failed(shared, error));
+            shared.retain(|constant| last.contains(constant));
+            emit(SweepEvent::Failed(shared, crate::Error(error)));
         }
     }
 
@@ -205,51 +276,61 @@ impl Sweep {
         Opened { model, questions, needs }: Opened,
         group: &[usize],
         budget: &Budget,
-        emit: Emit<'_, Event>,
+        emit: Emit<'_, SweepEvent>,
     ) -> Result<()> {
-        let built = self.subject.build(model.form, &needs, budget)?;
+        let built = self.loader.build(model.form, &needs, budget)?;
         let size = built.size();
-        emit(Event::Built(size));
-        let checker = Checker::new(built.space(), &self.settings, budget)?;
-        let fail =
-            |place: Place, error| emit(Event::Failed(self.grid.coordinates(place.point), error));
+        emit(SweepEvent::Built(size));
+        let checker = Checker::new(built.space(), &self.loader.options.settings, budget)?;
+        let fail = |point, error| {
+            emit(SweepEvent::Failed(self.grid.coordinates(point), crate::Error(error)))
+        };
         for batch in group.chunks(BATCH) {
             let (mut places, mut properties) = (Vec::new(), Vec::new());
             for &point in batch {
                 for (formula, bound) in questions.bound(&self.grid.point(point)).enumerate() {
                     match bound {
                         Ok(property) => {
-                            places.push(Place { point, formula });
+                            places.push((point, formula));
                             properties.push(property);
                         }
-                        Err(error) => fail(Place { point, formula }, error),
+                        Err(error) => fail(point, error),
                     }
                 }
             }
-            checker.answer_all(&properties, self.all_states, &mut |index, answer| {
-                let place = places[index];
-                match answer {
-                    Ok(answer) => emit(Event::Answered(Box::new(Finding {
-                        place,
-                        coordinates: self.grid.coordinates(place.point),
-                        size,
-                        answer: Answer::new(&properties[index], answer, built.space()),
-                    }))),
-                    Err(error) if matches!(error.cause(), Cause::Time | Cause::Interrupted) => {
-                        return Err(error);
+            checker.answer_all(
+                &properties,
+                self.loader.options.all_states,
+                &mut |index, answer| {
+                    let (point, formula) = places[index];
+                    match answer {
+                        Ok(answer) => emit(SweepEvent::Answered(Box::new(Finding {
+                            point,
+                            formula,
+                            coordinates: self.grid.coordinates(point),
+                            size,
+                            answer: Answer::new(&properties[index], answer, built.space()),
+                        }))),
+                        Err(error) if matches!(error.cause(), Cause::Time | Cause::Interrupted) => {
+                            return Err(error);
+                        }
+                        Err(error) => fail(point, error),
                     }
-                    Err(error) => fail(place, error),
-                }
-                Ok(())
-            })?;
+                    Ok(())
+                },
+            )?;
         }
         Ok(())
     }
 }
 
-impl Event {
-    fn place(&self) -> Option<Place> {
-        if let Event::Answered(finding) = self { Some(finding.place) } else { None }
+impl SweepEvent {
+    fn place(&self) -> Option<(usize, usize)> {
+        if let SweepEvent::Answered(finding) = self {
+            Some((finding.point, finding.formula))
+        } else {
+            None
+        }
     }
 }
 
@@ -273,10 +354,6 @@ impl Observer for WithoutProgress {
     fn warning(&self, message: &str) {
         self.0.warning(message);
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 #[cfg(test)]

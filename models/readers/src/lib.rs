@@ -11,7 +11,7 @@ pub mod explicit;
 pub mod export;
 pub mod gspn;
 pub mod lares;
-mod listing;
+pub mod listing;
 pub mod mfm;
 pub mod mioa;
 pub mod mrm;
@@ -132,7 +132,10 @@ pub struct Translation {
     pub constants: Vec<String>,
 }
 
-type Translator = (Target, fn(&Arc<Source>, &Reading) -> Result<Translation>);
+/// Writes a model as another text.
+pub type Translate = fn(&Arc<Source>, &Reading) -> Result<Translation>;
+
+type Translator = (Target, Translate);
 
 /// How a language is read.
 #[derive(Clone, Copy)]
@@ -169,9 +172,8 @@ pub fn reader(extension: &str) -> Option<Reader> {
     entry.map(|&(_, reader, _)| reader)
 }
 
-/// Writes the model in `path` as `target`, if its language has that translation.
-pub fn translate(path: &Path, target: Target, reading: &Reading) -> Result<Translation> {
-    let extension = path.extension().unwrap_or_default();
+/// The translation to `target` of files with this extension, if their language has it.
+pub fn translator(extension: &str, target: Target) -> Result<Translate> {
     let language = READERS.iter().find(|(known, ..)| extension.eq_ignore_ascii_case(known));
     let found = language.and_then(|(.., all)| all.iter().find(|(known, _)| *known == target));
     let Some((_, translate)) = found else {
@@ -181,8 +183,7 @@ pub fn translate(path: &Path, target: Target, reading: &Reading) -> Result<Trans
             Target::Tree => "only a .lares model has an instance tree",
         }));
     };
-    let source = Source::read(path)?;
-    translate(&source, reading).map_err(|error| error.within(&source))
+    Ok(*translate)
 }
 
 /// Reads the model in `path`; its extension names the language.

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::extrapolation::Sample;
 use super::grid::{Grid, Scheme};
-use crate::engines::{Cost, Engine, Request, Until, Values};
+use crate::engines::{Cost, Engine, Parameter, Request, Until, Values};
 use crate::numerics::Subset;
 
 /// The cells that pay for a thread's task.
@@ -21,6 +21,10 @@ pub(crate) struct Discretisation;
 impl Engine for Discretisation {
     fn name(&self) -> &'static str {
         SCHEME.name
+    }
+
+    fn parameter(&self) -> Parameter {
+        Parameter::TimeStep
     }
 
     fn cost(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Cost, String> {

@@ -8,7 +8,7 @@ use mc_models::error::{Cause, Error, Result};
 use super::extrapolation::{Forecast, MARGIN, Run, Sample, USUAL_RUNG, extrapolate, fixed};
 use super::grid::whole;
 use super::levels::{Expanded, Ladder};
-use crate::engines::{Cost, Engine, Request, Size, Until, Values, csl};
+use crate::engines::{Cost, Engine, Parameter, Request, Size, Until, Values, csl};
 use crate::numerics::poisson;
 
 /// The levels of each chain on the coarsest rung of the ladder, before it is divided.
@@ -27,6 +27,10 @@ pub(crate) struct Markovian;
 impl Engine for Markovian {
     fn name(&self) -> &'static str {
         "markovian"
+    }
+
+    fn parameter(&self) -> Parameter {
+        Parameter::RewardStep
     }
 
     fn cost(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Cost, String> {
@@ -52,7 +56,9 @@ impl Engine for Markovian {
         if atoms.iter().any(|&mass| mass > MARGIN.sqrt() * request.epsilon) {
             let message =
                 "levels cannot resolve this window: paths with one reward rate graze its corner";
-            return Err(Error::new(Cause::NoConvergence, message).help("try --engine sericola"));
+            return Err(
+                Error::new(Cause::NoConvergence, message).help("try Options::engine sericola")
+            );
         }
         let forecast = |rung| {
             let cost = Levels::on_rung(reward, rung).cost(until, &size);

@@ -9,7 +9,7 @@ use mc_models::error::{Cause, Error, Result};
 
 use super::extrapolation::Sample;
 use super::grid::{Grid, Scheme};
-use crate::engines::{Cost, Engine, Request, Until, Values};
+use crate::engines::{Cost, Engine, Parameter, Request, Until, Values};
 use crate::numerics::{Block, Matrix, Subset};
 
 /// The iteration contracts by `q step / 2`, so these suffice up to the limit of stability.
@@ -22,6 +22,10 @@ pub(crate) struct Picard;
 impl Engine for Picard {
     fn name(&self) -> &'static str {
         SCHEME.name
+    }
+
+    fn parameter(&self) -> Parameter {
+        Parameter::TimeStep
     }
 
     fn cost(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Cost, String> {
@@ -98,7 +102,7 @@ fn run(until: &Until<'_>, grid: Grid, request: &Request<'_>) -> Result<Vec<Sampl
         });
         if !converged {
             return Err(Error::new(Cause::NoConvergence, "Picard's iteration does not converge")
-                .help("use a smaller --step"));
+                .help("use a smaller Options::step"));
         }
     }
     let sample = |row: usize| grid.sample(values[row * width..][..width].iter().rev());

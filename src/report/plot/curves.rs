@@ -43,7 +43,7 @@ pub(crate) struct Chart {
 impl Chart {
     /// The most curves in a chart that can be split. A comparison of the engines cannot, and takes
     /// the remaining colours too.
-    pub const MOST_SERIES: usize = 8;
+    pub const MAX_SERIES: usize = 8;
 
     pub fn svg(&self) -> Drawn<String> {
         let legend = self.legend();

@@ -6,7 +6,7 @@ use super::{Area, Axis, Captions, Drawn, HEIGHT, INK, Mark, Scale};
 use super::{draw_mark, frame, label_width, sheet, text};
 
 /// A finer grid is thinned to this many cells a side, which keeps a page below a few megabytes.
-const MOST_CELLS: usize = 110;
+const MAX_CELLS: usize = 110;
 
 /// Values on a grid, which may have gaps.
 #[derive(Clone, Debug)]
@@ -54,7 +54,7 @@ impl Lanes {
         let mut all: Vec<f64> = positions.collect();
         all.sort_by(f64::total_cmp);
         all.dedup();
-        let stride = all.len().div_ceil(MOST_CELLS).max(1);
+        let stride = all.len().div_ceil(MAX_CELLS).max(1);
         let centres: Vec<f64> = all.into_iter().step_by(stride).collect();
         let half_a_cell = 0.5 / (centres.len().max(2) - 1) as f64;
         Self { axis: Axis::around(Scale::Linear, centres.iter().copied(), half_a_cell), centres }

@@ -2,8 +2,6 @@
 
 use std::time::{Duration, Instant};
 
-use peakmem_alloc::{INSTRUMENTED_SYSTEM, PeakMemAllocTrait};
-
 /// Runs are repeated until they have taken this long together. Cold caches and the scheduler cost
 /// some milliseconds, which no longer matter in a run of this length.
 const ENOUGH: Duration = Duration::from_millis(100);
@@ -19,21 +17,23 @@ pub(super) struct Sample {
 
 /// The medians of some equal runs.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Usage {
+#[non_exhaustive]
+pub struct Usage {
+    /// The time of one run.
     pub seconds: f64,
-    /// The most heap memory held at once, beyond what was held before. It is unknown in a program
-    /// that has not installed the counting allocator.
+    /// Its memory, if there is a [`Comparison::memory_meter`](crate::Comparison::memory_meter).
     pub bytes: Option<u64>,
+    /// The number of runs.
     pub repeats: usize,
 }
 
 impl Sample {
     /// The result of `work`, and what it took on all threads.
-    pub fn of<T>(work: impl FnOnce() -> T) -> (T, Self) {
-        INSTRUMENTED_SYSTEM.reset_peak_memory();
+    pub fn of<T>(meter: fn() -> usize, work: impl FnOnce() -> T) -> (T, Self) {
+        meter();
         let start = Instant::now();
         let result = work();
-        (result, Self { time: start.elapsed(), bytes: INSTRUMENTED_SYSTEM.get_peak_memory() })
+        (result, Self { time: start.elapsed(), bytes: meter() })
     }
 }
 

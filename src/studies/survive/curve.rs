@@ -9,7 +9,7 @@ const RESOLUTION: f64 = 1e-3;
 
 /// The shortest time bound with which a requirement holds.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Shortest {
+pub(super) enum Shortest {
     /// It holds with `by`, and fails with anything below `after`.
     Between { after: f64, by: f64 },
     /// It fails with this bound, and nothing more is known.

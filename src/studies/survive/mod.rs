@@ -3,9 +3,12 @@
 
 mod assessment;
 mod curve;
-mod mend;
+mod normalise;
 mod service;
 mod specification;
+
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
 
 use mc_logic::definitions::Definitions;
 use mc_logic::formula::Property;
@@ -17,41 +20,91 @@ use mc_models::error::{Cause, Error, Result};
 use mc_models::network::Constants;
 use mc_models::syntax::Source;
 
-pub(crate) use assessment::{Assessment, Recovery};
-pub(crate) use curve::Shortest;
+pub use assessment::{Assessment, Recovery};
 use service::Service;
-use specification::Requirement;
-pub(crate) use specification::Specification;
+pub use specification::Requirement;
+use specification::Specification;
 
-use super::Emit;
-use crate::check::{self, Bracket, Checker, Entry, Settings, Verdict};
+use super::{Emit, lock};
+use crate::check::{self, Bracket, Checker, Entry, Verdict};
 use crate::engines::{Approx, Values};
-use crate::facade::{Answer, Built, Subject};
+use crate::job::{IndexedSpace, Loader};
+use crate::{Answer, ModelSpec, Options};
 
-pub(crate) struct Survival {
-    pub subject: Subject,
-    pub constants: Constants,
-    pub specification: Specification,
-    pub settings: Settings,
-    pub all_states: bool,
+/// What [`ModelSpec::survive`] assesses: disasters, service levels and requirements, in TOML.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Survival {
+    origin: Origin,
+    figures: bool,
+}
+
+#[derive(Clone, Debug)]
+enum Origin {
+    File(PathBuf),
+    Text(Arc<Source>),
+}
+
+impl Survival {
+    /// The specification in a file.
+    pub fn file(path: impl Into<PathBuf>) -> Self {
+        Self { origin: Origin::File(path.into()), figures: false }
+    }
+
+    /// The specification in a text.
+    pub fn text(toml: impl Into<String>) -> Self {
+        Self { origin: Origin::Text(Source::new("specification", toml)), figures: false }
+    }
+
     /// Whether whole curves and surfaces are wanted, not just the requirements' points.
-    pub figures: bool,
+    pub fn figures(mut self, figures: bool) -> Self {
+        self.figures = figures;
+        self
+    }
+}
+
+impl ModelSpec {
+    /// Assesses survivability. `take` gets the assessment whenever it has grown: first come the
+    /// verdicts, then what costs more. If the call succeeds, the last one is complete.
+    pub fn survive(
+        &self,
+        survival: &Survival,
+        options: &Options,
+        take: impl FnMut(Assessment) + Send,
+    ) -> Result<(), crate::Error> {
+        let (take, loader) = (Mutex::new(take), Loader::new(self, options));
+        options.run(|budget| {
+            let constants = options.grid()?.single("ModelSpec::survive")?;
+            let specification = match &survival.origin {
+                Origin::File(path) => Specification::read(&Source::read(path)?)?,
+                Origin::Text(source) => Specification::read(source)?,
+            };
+            let study = Study { loader, constants, specification, figures: survival.figures };
+            study.run(budget, &|assessment| lock(&take)(assessment))
+        })
+    }
+}
+
+struct Study<'a> {
+    loader: Loader<'a>,
+    constants: Constants,
+    specification: Specification,
+    figures: bool,
 }
 
 /// What the parts of an assessment share.
 #[derive(Clone, Copy)]
 struct Context<'a> {
-    study: &'a Survival,
-    built: &'a Built,
+    study: &'a Study<'a>,
+    built: &'a IndexedSpace,
     checker: Checker<'a>,
     budget: &'a Budget,
 }
 
-impl Survival {
-    /// Emits the assessment whenever it has grown: first come the verdicts, then what costs more.
-    pub fn run(&self, budget: &Budget, emit: Emit<'_, Assessment>) -> Result<()> {
+impl Study<'_> {
+    fn run(&self, budget: &Budget, emit: Emit<'_, Assessment>) -> Result<()> {
         let built = self.build(budget)?;
-        let checker = Checker::new(built.space(), &self.settings, budget)?;
+        let checker = Checker::new(built.space(), &self.loader.options.settings, budget)?;
         let context = Context { study: self, built: &built, checker, budget };
         let mut services = context.services()?;
         let publish = |services: &[Service<'_>], long_run: &Option<Answer>| {
@@ -78,18 +131,19 @@ impl Survival {
         Ok(())
     }
 
-    fn build(&self, budget: &Budget) -> Result<Built> {
+    fn build(&self, budget: &Budget) -> Result<IndexedSpace> {
         let Specification { disasters, services, requirements, .. } = &self.specification;
         let written = || disasters.values().chain(services.values());
         let mut asked: Vec<Property> = written().map(|p| self.bind(p)).collect::<Result<_>>()?;
         for requirement in requirements {
             asked.push(self.bind(&self.formula(requirement)?)?);
         }
-        let needs = needs(asked.iter().map(|p| &p.formula), self.settings.reward.as_deref());
+        let needs =
+            needs(asked.iter().map(|p| &p.formula), self.loader.options.settings.reward.as_deref());
         let needs = Needs { every_state: true, ..needs };
         let formulas = written().map(|property| &property.formula);
-        let model = self.subject.read_for(formulas, &self.constants, &needs, budget)?;
-        self.subject.build(model.form, &needs, budget)
+        let model = self.loader.read_for(formulas, &self.constants, &needs, budget)?;
+        self.loader.build(model.form, &needs, budget)
     }
 
     fn bind(&self, property: &Property) -> Result<Property> {

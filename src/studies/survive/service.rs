@@ -14,9 +14,9 @@ use crate::engines::{Approx, Values};
 use crate::facade::Answer;
 
 /// The search for a shortest time gives up after this many passes,
-const MOST_ROUNDS: usize = 60;
+const MAX_ROUNDS: usize = 60;
 /// and looks only so far beyond the time bounds that a pass visits this many transitions.
-const MOST_WORK: f64 = 5e10;
+const MAX_WORK: f64 = 5e10;
 /// The times that a round samples, where they come free with the pass and where they do not.
 const FREE_SAMPLES: usize = 200;
 const COSTLY_SAMPLES: usize = 25;
@@ -103,7 +103,7 @@ impl<'a> Service<'a> {
 
     /// Finds the shortest times, and the numbers for the figures.
     pub fn explore(&mut self) -> Result<()> {
-        for _ in 0..MOST_ROUNDS {
+        for _ in 0..MAX_ROUNDS {
             let wanted = self.tracks.iter().flat_map(|track| {
                 let times = self.wanted(track).into_iter().filter(|&time| !track.curve.has(time));
                 times.map(|time| (time, track.requirement.reward))
@@ -128,13 +128,20 @@ impl<'a> Service<'a> {
     pub fn recoveries(&self) -> impl Iterator<Item = Recovery> {
         self.tracks.iter().filter_map(|track| {
             let Judgement { answer, worst, .. } = track.judgement.as_ref()?;
+            let (shortest_time, shortest_time_above) =
+                match track.curve.shortest(track.requirement.probability) {
+                    Shortest::Between { after, by } => (Some(by), Some(after)),
+                    Shortest::After(time) => (None, Some(time)),
+                    Shortest::Never => (Some(f64::INFINITY), None),
+                };
             Some(Recovery {
                 index: track.index,
                 requirement: track.requirement.clone(),
                 answer: answer.clone(),
                 disaster_states: track.places.len(),
                 worst_state: self.context.built.space().state_name(*worst as usize),
-                shortest: track.curve.shortest(track.requirement.probability),
+                shortest_time,
+                shortest_time_above,
                 curve: track.curve.points(),
                 surface: track.surface.clone(),
             })
@@ -143,7 +150,8 @@ impl<'a> Service<'a> {
 
     /// Whether further times add next to nothing to a pass, as with uniformisation.
     fn samples_freely(&self, track: &Track<'_>) -> bool {
-        track.requirement.reward.is_infinite() && self.context.study.settings.engine.is_none()
+        track.requirement.reward.is_infinite()
+            && self.context.study.loader.options.settings.engine.is_none()
     }
 
     /// How many samples add about a quarter to a pass up to `time`. On a large model they are
@@ -179,7 +187,7 @@ impl<'a> Service<'a> {
         let work = next * rate * self.transitions().max(1000.0);
         match curve.limit() {
             None if rises => vec![f64::INFINITY],
-            Some(_) if rises && work <= MOST_WORK => round_times(curve.horizon(), next, count / 2),
+            Some(_) if rises && work <= MAX_WORK => round_times(curve.horizon(), next, count / 2),
             _ => Vec::new(),
         }
     }
@@ -234,7 +242,7 @@ impl<'a> Service<'a> {
             kind: values.kind,
             engine: values.engine,
             seconds,
-            states: study.all_states.then(|| states().map(entry).collect()),
+            states: study.loader.options.all_states.then(|| states().map(entry).collect()),
         };
         let answer = Answer::new(&formula, answer, space);
         Ok(Judgement { answer, worst: self.states[track.places[worst]], survivable })

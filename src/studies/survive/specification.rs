@@ -11,14 +11,14 @@ use mc_models::syntax::{Source, Span};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::mend::mend;
+use super::normalise::normalise_toml;
 
 type Item<'a> = Spanned<DeValue<'a>>;
 
 /// State formulas by name.
 pub(super) type Conditions = IndexMap<String, Property>;
 
-pub(crate) struct Specification {
+pub(super) struct Specification {
     pub(super) disasters: Conditions,
     pub(super) services: Conditions,
     /// At least one.
@@ -29,12 +29,18 @@ pub(crate) struct Specification {
 
 /// From every state of a disaster, a service level is reached within both bounds with at least
 /// this probability. A bound that does not apply is infinite.
-#[derive(Clone, Debug)]
-pub(crate) struct Requirement {
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Requirement {
+    /// The name of the disaster.
     pub disaster: String,
+    /// The name of the service level.
     pub service: String,
+    /// The bound on time.
     pub time: f64,
+    /// The bound on the accumulated reward.
     pub reward: f64,
+    /// The least probability.
     pub probability: f64,
 }
 
@@ -42,7 +48,7 @@ impl Specification {
     pub fn read(source: &Arc<Source>) -> Result<Self> {
         let source = match DeTable::parse(source.text()) {
             Ok(_) => Arc::clone(source),
-            Err(_) => Source::new(source.name(), mend(source.text())),
+            Err(_) => Source::new(source.name(), normalise_toml(source.text())),
         };
         Self::from_toml(&source).map_err(|error| error.within(&source))
     }

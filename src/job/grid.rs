@@ -1,5 +1,6 @@
-//! The values of `--const`: single ones, and the grid of points that sweeps span.
+//! The given constants: single ones, and the grid of points that sweeps span.
 
+use hashbrown::HashSet;
 use mc_logic::parse;
 use mc_models::error::{Cause, Error, Result};
 use mc_models::network::{Constants, Resolver, Scope, Value};
@@ -7,6 +8,15 @@ use mc_models::syntax::Source;
 
 /// A sweep may have this many points.
 const MAX_POINTS: usize = 1_000_000;
+
+/// Constants as the caller gives them.
+#[derive(Clone, Debug)]
+pub(crate) enum Given {
+    Single(String, Value),
+    Swept(String, Vec<Value>),
+    /// Text like `N=16,T=0:0.5:10`.
+    List(String),
+}
 
 /// Constants with one value or several. The points are all combinations, numbered so that the last
 /// constant changes fastest.
@@ -24,22 +34,37 @@ struct Axis {
 }
 
 impl Grid {
-    /// Reads lists like `N=16,T=0:0.5:10`.
-    pub fn parse(lists: &[String]) -> Result<Self> {
-        let mut grid = Self::default();
-        for entry in lists.iter().flat_map(|list| entries(list)) {
-            let axis = Axis::parse(entry)?;
-            if grid.names().any(|name| name == axis.name) {
-                return Err(Error::input(format!("--const gives `{}` twice", axis.name)));
+    /// A later value replaces an earlier one, but a name that is written twice in lists is a slip.
+    pub fn new(given: &[Given]) -> Result<Self> {
+        let (mut grid, mut listed) = (Self::default(), HashSet::new());
+        for item in given {
+            match item.clone() {
+                Given::Single(name, value) => {
+                    grid.set(Axis { name, values: vec![value], swept: false })?
+                }
+                Given::Swept(name, values) => grid.set(Axis { name, values, swept: true })?,
+                Given::List(list) => {
+                    for entry in entries(&list) {
+                        let axis = Axis::parse(entry)?;
+                        if !listed.insert(axis.name.clone()) {
+                            let message = format!("Options::constants gives `{}` twice", axis.name);
+                            return Err(Error::input(message));
+                        }
+                        grid.set(axis)?;
+                    }
+                }
             }
-            grid.axes.push(axis);
-            admit(grid.axes.iter().map(|axis| axis.values.len() as f64).product())?;
         }
         Ok(grid)
     }
 
-    pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.axes.iter().map(|axis| axis.name.as_str())
+    fn set(&mut self, axis: Axis) -> Result<()> {
+        if axis.values.is_empty() {
+            return Err(Error::input(format!("the sweep of `{}` has no points", axis.name)));
+        }
+        self.axes.retain(|earlier| earlier.name != axis.name);
+        self.axes.push(axis);
+        admit(self.axes.iter().map(|axis| axis.values.len() as f64).product())
     }
 
     /// The names of the constants that were given as ranges.
@@ -57,9 +82,10 @@ impl Grid {
     }
 
     /// The values of the swept constants at a point.
-    pub fn coordinates(&self, point: usize) -> Constants {
+    pub fn coordinates(&self, point: usize) -> Vec<(String, crate::Value)> {
         let swept = self.places(point).filter(|(axis, _)| axis.swept);
-        swept.map(|(axis, place)| (axis.name.clone(), axis.values[place])).collect()
+        let values = swept.map(|(axis, place)| (axis.name.clone(), axis.values[place]));
+        crate::Value::list(values)
     }
 
     /// The points, in groups that agree on the `fixed` constants.
@@ -74,12 +100,12 @@ impl Grid {
         groups
     }
 
-    /// The only point, for a `command` that does not sweep.
-    pub fn single(&self, command: &str) -> Result<Constants> {
+    /// The only point, for a `call` that does not sweep.
+    pub fn single(&self, call: &str) -> Result<Constants> {
         match self.swept().next() {
             None => Ok(self.point(0)),
             Some(name) => Err(Error::input(format!(
-                "`mc {command}` does not sweep: give `{name}` one value in --const"
+                "`{call}` does not sweep: give `{name}` one value in Options::constants"
             ))),
         }
     }
@@ -97,7 +123,8 @@ impl Axis {
     fn parse(entry: &str) -> Result<Self> {
         let Some((name, text)) = entry.split_once('=').filter(|(name, _)| !name.trim().is_empty())
         else {
-            let error = Error::input(format!("expected NAME=VALUE in --const, found `{entry}`"));
+            let error =
+                Error::input(format!("expected NAME=VALUE in Options::constants, found `{entry}`"));
             return Err(match entry.starts_with(|c: char| c.is_ascii_digit()) {
                 true => error.help("if this is a decimal comma, write a point instead: T=0.5"),
                 false => error,
@@ -129,9 +156,9 @@ fn entries(list: &str) -> impl Iterator<Item = &str> {
 /// A constant expression: `16`, `true`, `1/3600`.
 fn value(name: &str, text: &str) -> Result<Value> {
     if text.trim().is_empty() {
-        return Err(Error::input(format!("a value of `{name}` is missing in --const")));
+        return Err(Error::input(format!("a value of `{name}` is missing in Options::constants")));
     }
-    let source = Source::new(format!("--const {name}"), text);
+    let source = Source::new(format!("Options::constants {name}"), text);
     let formula = parse::formula(&source)?.formula;
     let plain = formula.plain().ok_or_else(|| Error::at(formula.span, "expected a number"));
     let value = plain.and_then(|plain| match Scope::default().constant(&plain)? {
@@ -183,7 +210,7 @@ mod tests {
     use super::*;
 
     fn grid(list: &str) -> Grid {
-        Grid::parse(&[list.to_owned()]).unwrap()
+        Grid::new(&[Given::List(list.to_owned())]).unwrap()
     }
 
     #[test]

@@ -1,10 +1,8 @@
-//! From a file to a state space: the model under study, and what `--const` means to it.
-
-use std::path::PathBuf;
+//! From a model to a state space, and what the given constants mean to it.
 
 use mc_logic::formula::{Formula, walk};
 use mc_models::budget::Budget;
-use mc_models::chain::{Mrm, Needs, Size, StateSet};
+use mc_models::chain::{Mrm, Needs, StateSet};
 use mc_models::error::{Cause, Error, Result};
 use mc_models::explore::small_quotient;
 use mc_models::network::{Constants, Scope};
@@ -13,73 +11,82 @@ use mc_models::syntax::ast::Kind;
 use mc_readers::{Form, Model, Reading};
 
 use crate::check::{StateSpace, Symbolic};
+use crate::{ModelSpec, Options, Size};
 
-/// A model file and the way to build it.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Subject {
-    pub path: PathBuf,
-    pub resolve_uniformly: bool,
-    pub symbolic: bool,
+/// A model and the way to build it.
+#[derive(Clone, Copy)]
+pub(crate) struct Loader<'a> {
+    pub spec: &'a ModelSpec,
+    pub options: &'a Options,
 }
 
-/// A state space.
-pub(crate) enum Built {
+/// A state space whose states are numbered.
+pub(crate) enum IndexedSpace {
     Explicit(Box<Mrm>),
     Symbolic(Box<Symbolic>),
 }
 
 /// A state space that may have too many states to number.
-pub(crate) enum Explored {
+pub(crate) enum RawSpace {
     Explicit(Box<Mrm>),
     Symbolic(Box<Space>),
 }
 
-impl Subject {
+impl<'m> Loader<'m> {
+    pub fn new(spec: &'m ModelSpec, options: &'m Options) -> Self {
+        Self { spec, options }
+    }
+
     pub fn read(&self, constants: &Constants, needs: &Needs, budget: &Budget) -> Result<Model> {
         let reading = Reading {
             constants: constants.clone(),
             needs: needs.clone(),
-            resolve_uniformly: self.resolve_uniformly,
+            resolve_uniformly: self.options.resolve_uniformly,
             budget: budget.clone(),
         };
-        mc_readers::read(&self.path, &reading)
+        self.spec.read(&reading)
     }
 
-    pub fn explore(&self, form: Form, needs: &Needs, budget: &Budget) -> Result<Explored> {
+    pub fn explore(&self, form: Form, needs: &Needs, budget: &Budget) -> Result<RawSpace> {
         Ok(match form {
-            Form::Network(network) if self.symbolic => {
+            Form::Network(network) if self.options.symbolic => {
                 if let Some(chain) = small_quotient(&network, needs, budget)? {
-                    budget.warn("symmetry makes the model small, so `--symbolic` is not used");
-                    return Ok(Explored::Explicit(chain.into()));
+                    budget
+                        .warn("symmetry makes the model small, so `Options::symbolic` is not used");
+                    return Ok(RawSpace::Explicit(chain.into()));
                 }
                 match Space::build((*network).clone(), needs, budget) {
                     Err(error) if error.cause() == Cause::Unsupported => {
                         let (form, purpose) = (Form::Network(network), "a nondeterministic choice");
-                        Explored::Explicit(self.chain(form, purpose, needs, budget)?.into())
+                        RawSpace::Explicit(self.chain(form, purpose, needs, budget)?.into())
                     }
-                    built => Explored::Symbolic(built?.into()),
+                    built => RawSpace::Symbolic(built?.into()),
                 }
             }
-            _ => Explored::Explicit(self.chain(form, "this language", needs, budget)?.into()),
+            _ => RawSpace::Explicit(self.chain(form, "this language", needs, budget)?.into()),
         })
     }
 
-    pub fn build(&self, form: Form, needs: &Needs, budget: &Budget) -> Result<Built> {
+    pub fn build(&self, form: Form, needs: &Needs, budget: &Budget) -> Result<IndexedSpace> {
         Ok(match self.explore(form, needs, budget)? {
-            Explored::Explicit(chain) => Built::Explicit(chain),
-            Explored::Symbolic(space) => Built::Symbolic(Symbolic::new(*space, budget)?.into()),
+            RawSpace::Explicit(chain) => IndexedSpace::Explicit(chain),
+            RawSpace::Symbolic(space) => {
+                IndexedSpace::Symbolic(Symbolic::new(*space, budget)?.into())
+            }
         })
     }
 
     /// The sparse form, for a `purpose` that has no use for decision diagrams.
     pub fn chain(&self, form: Form, purpose: &str, needs: &Needs, budget: &Budget) -> Result<Mrm> {
-        if self.symbolic {
-            budget.warn(format!("{purpose} needs the sparse form, so `--symbolic` is not used"));
+        if self.options.symbolic {
+            budget.warn(format!(
+                "{purpose} needs the sparse form, so `Options::symbolic` is not used"
+            ));
         }
         form.into_chain(needs, budget)
     }
 
-    /// Reads the model for a command that does not sweep, where each constant must be one of the
+    /// Reads the model for a call that does not sweep, where each constant must be one of the
     /// model's or stand in one of the `formulas`.
     pub fn read_for<'a>(
         &self,
@@ -94,26 +101,26 @@ impl Subject {
     }
 }
 
-impl Built {
+impl IndexedSpace {
     pub fn space(&self) -> &dyn StateSpace {
         match self {
-            Built::Explicit(chain) => &**chain,
-            Built::Symbolic(chain) => &**chain,
+            IndexedSpace::Explicit(chain) => &**chain,
+            IndexedSpace::Symbolic(chain) => &**chain,
         }
     }
 
     /// The size of the whole model, before any reduction.
     pub fn size(&self) -> Size {
-        match self {
-            Built::Explicit(chain) => chain.size(),
-            Built::Symbolic(chain) => chain.diagrams().size(),
-        }
+        Size::of(match self {
+            IndexedSpace::Explicit(chain) => chain.size(),
+            IndexedSpace::Symbolic(chain) => chain.diagrams().size(),
+        })
     }
 
     pub fn largest_exit_rate(&self) -> f64 {
         match self {
-            Built::Explicit(chain) => chain.rates.largest_exit(),
-            Built::Symbolic(chain) => chain.diagrams().largest_exit_rate(),
+            IndexedSpace::Explicit(chain) => chain.rates.largest_exit(),
+            IndexedSpace::Symbolic(chain) => chain.diagrams().largest_exit_rate(),
         }
     }
 
@@ -121,13 +128,6 @@ impl Built {
     pub fn recurs(&self, states: &StateSet) -> Result<bool> {
         let components = self.space().generator().bottom_components()?;
         Ok(components.iter().flatten().any(|&state| states.contains(state as usize)))
-    }
-
-    /// Makes `budget` the one for the work that a symbolic state space does on demand.
-    pub fn renew(&self, budget: &Budget) {
-        if let Built::Symbolic(chain) = self {
-            chain.diagrams().set_budget(budget);
-        }
     }
 }
 
@@ -137,7 +137,9 @@ pub(crate) fn model_constants(model: &Model, given: &Constants) -> Result<Vec<St
     for (name, value) in given {
         let Some(meaning) = scope(model).find(name, false) else { continue };
         if meaning.value().is_none_or(|taken| taken.real() != value.real()) {
-            let message = format!("--const cannot set `{name}`: in the model it is not a constant");
+            let message = format!(
+                "Options::constants cannot set `{name}`: in the model it is not a constant"
+            );
             return Err(Error::input(message));
         }
         names.push(name.clone());
@@ -168,7 +170,8 @@ pub(crate) fn refuse_unused<'a>(
     match given.keys().find(|name| !known.contains(&name.as_str())) {
         None => Ok(()),
         Some(name) => {
-            let message = format!("--const gives `{name}`, but no model or formula has that name");
+            let message =
+                format!("Options::constants gives `{name}`, but no model or formula has that name");
             Err(Error::input(message).suggest(name, known))
         }
     }

@@ -15,11 +15,6 @@ pub(crate) fn memory_limit(wish: Option<u64>) -> Option<u64> {
     [wish, usable(control_group_room()), usable(address_room())].into_iter().flatten().min()
 }
 
-/// The bytes that the process holds now.
-pub(crate) fn resident_memory() -> Option<u64> {
-    kilobytes("/proc/self/status", "RssAnon:")
-}
-
 /// What `ulimit -v` and `ulimit -d` leave.
 pub(super) fn address_room() -> Option<u64> {
     let limits = read_to_string("/proc/self/limits").ok()?;

@@ -5,8 +5,8 @@ const SINGLE_QUOTES: [char; 3] = ['\'', '‘', '’'];
 
 /// `text` with straight quotes, plain spaces and minus signs, a digit on both sides of each decimal
 /// point, and quotes around keys that are not ASCII. Lines keep their numbers.
-pub(super) fn mend(text: &str) -> String {
-    let (mut mended, mut rest) = (String::new(), text);
+pub(super) fn normalise_toml(text: &str) -> String {
+    let (mut normal, mut rest) = (String::new(), text);
     while let Some(first) = rest.chars().next() {
         let (piece, length) = match first {
             '#' => (String::new(), rest.find('\n').unwrap_or(rest.len())),
@@ -22,10 +22,10 @@ pub(super) fn mend(text: &str) -> String {
             }
             _ => (first.into(), first.len_utf8()),
         };
-        mended += &piece;
+        normal += &piece;
         rest = &rest[length..];
     }
-    mended
+    normal
 }
 
 /// A string in straight quotes, which stays as it is.
@@ -77,12 +77,12 @@ fn word(text: &str) -> String {
 
 #[cfg(test)]
 mod tests {
-    use super::mend;
+    use super::normalise_toml;
 
     #[test]
     fn typed_and_pasted_forms_become_toml() {
-        assert_eq!(mend("time\u{a0}= .5 # “it’s”\np = 9.5E−1"), "time = 0.5 \np = 0.95");
-        assert_eq!(mend("störung = ““a” & x=1”"), "\"störung\" = \"“a” & x=1\"");
-        assert_eq!(mend(r#"a = "\"up\" # .5""#), r#"a = "\"up\" # .5""#);
+        assert_eq!(normalise_toml("time\u{a0}= .5 # “it’s”\np = 9.5E−1"), "time = 0.5 \np = 0.95");
+        assert_eq!(normalise_toml("störung = ““a” & x=1”"), "\"störung\" = \"“a” & x=1\"");
+        assert_eq!(normalise_toml(r#"a = "\"up\" # .5""#), r#"a = "\"up\" # .5""#);
     }
 }

@@ -1,0 +1,96 @@
+//! Where a model comes from.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use mc_models::error::{Error, Result};
+use mc_models::syntax::Source;
+use mc_readers::{Model, Reader, Reading, Target, Translation, reader, translator};
+
+use super::Matrices;
+
+/// A model before its constants are fixed and its states are built: a file, a text or [`Matrices`].
+///
+/// The studies are its methods. For single formulas, make a [`Model`](crate::Model) of it.
+#[derive(Clone)]
+pub struct ModelSpec(Origin);
+
+#[derive(Clone)]
+enum Origin {
+    File(PathBuf),
+    Text(Arc<Source>),
+    Matrices(Arc<Matrices>),
+}
+
+impl ModelSpec {
+    /// A file whose extension names the language. It is read by each call.
+    pub fn file(path: impl AsRef<Path>) -> Self {
+        Self(Origin::File(path.as_ref().to_owned()))
+    }
+
+    /// What a file called `name`, such as `queue.prism`, would hold. The extension names the
+    /// language, and errors refer to the name.
+    pub fn text(name: impl Into<String>, text: impl Into<String>) -> Self {
+        Self(Origin::Text(Source::new(name, text)))
+    }
+
+    pub(crate) fn name(&self) -> &Path {
+        match &self.0 {
+            Origin::File(path) => path,
+            Origin::Text(source) => Path::new(source.name()),
+            Origin::Matrices(_) => Path::new("the model"),
+        }
+    }
+
+    /// The same model, whatever becomes of its file; `None` if the file is not read as one text.
+    pub(super) fn snapshot(&self) -> Result<Option<Self>> {
+        Ok(match (&self.0, reader(&self.extension())) {
+            (Origin::File(path), Some(Reader::Text(_))) => {
+                Some(Self(Origin::Text(Source::read(path)?)))
+            }
+            (Origin::File(_), _) => None,
+            _ => Some(self.clone()),
+        })
+    }
+
+    pub(crate) fn read(&self, reading: &Reading) -> Result<Model> {
+        match (&self.0, reader(&self.extension())) {
+            (Origin::File(path), _) => mc_readers::read(path, reading),
+            (Origin::Matrices(matrices), _) => matrices.read(reading),
+            (Origin::Text(source), Some(Reader::Text(read))) => {
+                read(source, reading).map_err(|error| error.within(source))
+            }
+            (Origin::Text(source), _) => Err(Error::input(format!(
+                "the extension of {} names no language that is read from one text",
+                source.name()
+            ))),
+        }
+    }
+
+    pub(crate) fn translate(&self, target: Target, reading: &Reading) -> Result<Translation> {
+        let translate = translator(&self.extension(), target)?;
+        let source = match &self.0 {
+            Origin::File(path) => Source::read(path)?,
+            Origin::Text(source) => Arc::clone(source),
+            Origin::Matrices(_) => unreachable!("matrices have no extension"),
+        };
+        translate(&source, reading).map_err(|error| error.within(&source))
+    }
+
+    fn extension(&self) -> std::borrow::Cow<'_, str> {
+        self.name().extension().unwrap_or_default().to_string_lossy()
+    }
+}
+
+impl From<Matrices> for ModelSpec {
+    fn from(matrices: Matrices) -> Self {
+        Self(Origin::Matrices(Arc::new(matrices)))
+    }
+}
+
+impl fmt::Debug for ModelSpec {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_tuple("ModelSpec").field(&self.name()).finish()
+    }
+}

@@ -1,0 +1,11 @@
+//! What every call of the library does first: start threads, find the limits, read the constants,
+//! and turn a model into a state space.
+
+mod grid;
+mod loader;
+pub(crate) mod machine;
+mod pool;
+
+pub(crate) use grid::{Given, Grid};
+pub(crate) use loader::{IndexedSpace, Loader, RawSpace, model_constants, refuse_unused};
+pub(crate) use pool::pool;
