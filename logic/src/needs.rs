@@ -7,7 +7,7 @@ use mc_models::syntax::ast::Kind;
 use crate::formula::pattern::{Pattern, spelled};
 use crate::formula::{Formula, Operator, PathForm, Quantity, RewardName, Summary, walk};
 
-/// What `formulas`, with their definitions bound, need. `default_reward` is the value of `--reward`.
+/// What `formulas`, with their definitions bound, need. `default_reward` is `Options::reward`.
 pub fn needs<'a>(
     formulas: impl IntoIterator<Item = &'a Formula>,
     default_reward: Option<&str>,

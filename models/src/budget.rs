@@ -10,7 +10,7 @@ use crate::error::{Cause, Error, Result};
 pub trait Observer: Send + Sync {
     /// `done` units of `task` are finished, out of `total` if that is known.
     fn progress(&self, task: &str, done: u64, total: Option<u64>);
-    /// The reason for a choice, shown by `--verbose`.
+    /// The reason for a choice, for those who ask.
     fn note(&self, message: &str);
     /// Something that the user should know although there is an answer.
     fn warning(&self, message: &str);

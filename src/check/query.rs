@@ -159,7 +159,7 @@ pub(super) fn constant(formula: &Formula, scope: &Scope) -> Result<f64> {
     {
         let error = Error::at(formula.span, format!("unknown name `{name}`"));
         return Err(error
-            .help(format!("give it with --const {name}=..."))
+            .help(format!("give it with Options::constants {name}=..."))
             .suggest(name, scope.known()));
     }
     match scope.real(&plain)? {

@@ -26,7 +26,7 @@ pub(super) fn find(
     .map(Some)
 }
 
-/// The structure that `--reward` names, or else the first.
+/// The structure that `Options::reward` names, or else the first.
 pub(super) fn by_default(space: &dyn StateSpace, settings: &Settings) -> Result<usize> {
     match &settings.reward {
         Some(name) => named(space, name),

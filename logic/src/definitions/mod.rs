@@ -1,4 +1,4 @@
-//! The names that formulas have besides the model's: `--const` values, and the constants, formulas,
+//! The names that formulas have besides the model's: given values, and the constants, formulas,
 //! labels and named properties of property files. Binding writes them out.
 
 mod patterns;
@@ -25,7 +25,7 @@ pub struct Definition {
     pub name: Name,
     /// What kind of thing that is.
     pub role: Role,
-    /// What the name stands for; `None` for a constant that `--const` must give.
+    /// What the name stands for; `None` for a constant that the caller must give.
     pub body: Option<Formula>,
 }
 
@@ -199,7 +199,7 @@ impl Binder<'_> {
         }
         let mut body = definition.body.clone().ok_or_else(|| {
             Error::at(span, format!("the constant `{name}` has no value"))
-                .help(format!("give it with --const {name}=..."))
+                .help(format!("give it with Options::constants {name}=..."))
         })?;
         self.open.push(definition);
         self.bind(&mut body, (!Arc::ptr_eq(source, self.source)).then_some(span), depth + 1)?;

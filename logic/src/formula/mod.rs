@@ -91,7 +91,7 @@ pub enum Quantity {
 /// Which reward structure is meant.
 #[derive(Clone, Debug, PartialEq)]
 pub enum RewardName {
-    /// The one that `--reward` names, or else the first.
+    /// The one that `Options::reward` names, or else the first.
     Default,
     /// `{"energy"}`.
     Named(Name),

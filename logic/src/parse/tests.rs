@@ -83,7 +83,10 @@ fn definitions_are_written_out() {
     assert_eq!(bound(2), shape(&parsed("S=?[\"up\"] > 0.5").unwrap().formula));
     assert_eq!(all[1].text(), "P=?[F<=T \"full\"]");
     let missing = definitions.bind(&all[1], &Constants::new()).unwrap_err().to_string();
-    assert!(missing.contains("p.csl:4:16") && missing.contains("--const T="), "{missing}");
+    assert!(
+        missing.contains("p.csl:4:16") && missing.contains("Options::constants T="),
+        "{missing}"
+    );
 }
 
 #[test]

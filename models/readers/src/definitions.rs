@@ -48,7 +48,7 @@ impl Definition {
             (_, None, Some(written)) => scope.constant(written)?,
             (_, None, None) => {
                 return Err(Error::at(*span, format!("the constant `{text}` has no value"))
-                    .help(format!("give it one with --const {text}=...")));
+                    .help(format!("give it one with Options::constants {text}=...")));
             }
         };
         let ty = if let Self::Typed(.., ty) = self { *ty } else { value.ty() };

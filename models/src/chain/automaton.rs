@@ -132,5 +132,5 @@ pub fn nondeterminism(state: &str, competing: &[Transition], actions: &[String])
     Error::input(format!(
         "a nondeterministic choice matters: {competitors} compete in the state {state}"
     ))
-    .help("decide it in the model, or give each the same chance with `--resolve uniform`")
+    .help("decide it in the model, or give each the same chance with `Options::resolve_uniformly`")
 }

@@ -51,7 +51,7 @@ use search::{Halt, Search};
 pub fn explore(network: &Network, needs: &Needs, budget: &Budget) -> Result<Mrm> {
     build(network, needs, budget).map_err(|error| match error.cause() {
         Cause::Memory | Cause::Size if error.diagnostics().iter().all(|it| it.help.is_none()) => {
-            error.help("`--symbolic` stores states as decision diagrams, and may cope")
+            error.help("`Options::symbolic` stores states as decision diagrams, and may cope")
         }
         _ => error,
     })

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::syntax::Span;
 use crate::syntax::ast::Name;
 
-/// Values for constants, as given by `--const`.
+/// Values for constants, as given by `Options::constants`.
 pub type Constants = IndexMap<String, Value>;
 
 /// Constants, variables, formulas and labels by name.

@@ -25,7 +25,10 @@ impl Numbered {
             .admit_states(u64::try_from(states).unwrap_or(u64::MAX))
             .and_then(|()| budget.reserve("solving", 18.0 * states as f64))
             .map_err(|error| {
-                error.help("checking needs vectors over all states; `mc info --symbolic` does not")
+                error.help(
+                    "checking needs vectors over all states; \
+                     `ModelSpec::info` on decision diagrams does not",
+                )
             })?;
         let mut forest = space.forest();
         let (offsets, moves) =

@@ -240,5 +240,5 @@ fn refuse_traps(
     let Some(path) = forest.first(&trapped) else { return Ok(()) };
     let state = evaluator.describe(&path);
     Err(Error::input(format!("timeless trap: from state {state} on, only immediate moves happen"))
-        .help("without `--symbolic`, the message also shows the moves and the way there"))
+        .help("without `Options::symbolic`, the message also shows the moves and the way there"))
 }

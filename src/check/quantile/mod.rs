@@ -35,7 +35,7 @@ impl Evaluation<'_> {
     pub fn quantile(&mut self, quantile: &Quantile, focus: &Focus) -> Result<Outcome> {
         if self.settings.step.is_some() && self.engine().is_some() {
             let message = "a quantile needs decided verdicts, and a fixed step has no known error";
-            return Err(Error::new(Cause::Unsupported, message).help("leave out --step"));
+            return Err(Error::new(Cause::Unsupported, message).help("leave out Options::step"));
         }
         let mut curve = Curve::new(quantile, self)?;
         let is_equation = curve.test.comparison == BinaryOp::Equal && !curve.is_qualitative();

@@ -13,7 +13,7 @@ use crate::engines::{
 const ENGINES: [&dyn Engine; 8] =
     [&Picard, &Sericola, &Paths, &Discretisation, &Markovian, &Laplace, &Contour, &Simulation];
 
-/// The values of `--engine`.
+/// The values of `Options::engine`.
 pub(crate) fn engine_names() -> Vec<&'static str> {
     ["auto"].into_iter().chain(ENGINES.map(Engine::name)).collect()
 }
@@ -88,7 +88,7 @@ fn leaner_engine(engine: &dyn Engine, until: &Until<'_>, request: &Request<'_>) 
         .min_by_key(|(other, _)| other.is_statistical())
     {
         Some((other, cost)) => {
-            format!("--engine {} would fit, with about {}", other.name(), size(cost.bytes))
+            format!("Options::engine {} would fit, with about {}", other.name(), size(cost.bytes))
         }
         None => "no engine would fit".into(),
     }

@@ -199,7 +199,7 @@ impl Solver {
                 let fallback = match method {
                     Method::Duality => automatic::solve(until, windows, request),
                     _ if error.cause() == Cause::Memory => {
-                        return Err(error.help("--engine simulation would fit"));
+                        return Err(error.help("Options::engine simulation would fit"));
                     }
                     _ => automatic::simulate(until, windows, request),
                 };

@@ -107,7 +107,7 @@ pub(super) fn extrapolate(
         }
     }
     Err(Error::new(Cause::NoConvergence, message)
-        .help("raise --epsilon, fix a --step, or try --engine sericola"))
+        .help("raise Options::epsilon, fix a Options::step, or try Options::engine sericola"))
 }
 
 /// Whether the rungs `ahead` are not worth climbing. `history` has the errors that refining has

@@ -90,7 +90,7 @@ impl Scheme {
             return Err("it has no upper time bound".into());
         }
         let step = request.step.or_else(|| Some(self.coarsest(until)? / USUAL_RUNG as f64));
-        let step = step.ok_or("no grid holds its bounds and rewards; --step fixes one")?;
+        let step = step.ok_or("no grid holds its bounds and rewards; Options::step fixes one")?;
         let grid = Grid::new(until, step).ok_or("the rewards are no multiples of one unit")?;
         Ok(grid.cost(&Size::of(until), self.passes))
     }
@@ -127,7 +127,7 @@ impl Scheme {
                 "the step {step} is too coarse to be stable: a state is left at rate {fastest}"
             );
             return Err(Error::input(message)
-                .help(format!("use --step {} or less", self.stability / fastest)));
+                .help(format!("use Options::step {} or less", self.stability / fastest)));
         }
         let time = until.window.time;
         if [time.low, time.high].iter().any(|end| compare(whole(end / step) * step, *end).is_ne()) {

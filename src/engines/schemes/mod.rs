@@ -1,4 +1,4 @@
-//! The approximate methods of Cloth's chapter 5. With `--step` they run as published, and their
+//! The approximate methods of Cloth's chapter 5. With a fixed step they run as published, and their
 //! error is unknown. Without it, a ladder of steps is extrapolated to step 0.
 
 mod discretisation;

@@ -79,7 +79,8 @@ fn solve_in_turn(
         }
     }
     let message = format!("no solver proved the required accuracy on a system of {states} states");
-    Err(Error::new(Cause::NoConvergence, message).help("a larger --epsilon may be within reach"))
+    Err(Error::new(Cause::NoConvergence, message)
+        .help("a larger Options::epsilon may be within reach"))
 }
 
 /// The expected `gain` until the chain leaves `live`, which it must do surely unless the gain is

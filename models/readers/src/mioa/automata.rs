@@ -88,7 +88,7 @@ impl System {
         Ok(rates)
     }
 
-    /// The value of a rate by `--const`, by the signature, or by a constant of its name.
+    /// The value of a rate by `Options::constants`, by the signature, or by a constant of its name.
     fn fixed_rate(&mut self, declared: &Declared) -> Result<Expr> {
         let Name { text, span } = &declared.actions.name;
         let is_constant = self.compiler.constants.find(text, false).is_some();
@@ -99,8 +99,9 @@ impl System {
             }
             (_, Some(rate)) => Ok(rate.clone()),
             _ if is_constant => Ok(Expr::new(Kind::Name(text.clone()), *span)),
-            _ => Err(Error::at(*span, format!("the rate `{text}` has no value"))
-                .help(format!("write `{text} = ...` here, or give it with --const {text}=..."))),
+            _ => Err(Error::at(*span, format!("the rate `{text}` has no value")).help(format!(
+                "write `{text} = ...` here, or give it with Options::constants {text}=..."
+            ))),
         }
     }
 

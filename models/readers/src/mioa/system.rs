@@ -23,7 +23,7 @@ type Entries = Box<[i32]>;
 
 pub struct System {
     pub compiler: Compiler,
-    /// The values of `--const`, and those of them that are rates.
+    /// The values of `Options::constants`, and those of them that are rates.
     pub given: Constants,
     pub given_rates: Constants,
     /// In the order of their families.

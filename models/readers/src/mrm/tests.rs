@@ -83,7 +83,7 @@ fn errors_name_the_place_and_the_cause() {
         ("state a reward{cost} 1", "rewards cost"),
         ("state a\ninitial a 0.5", "add up to 0.5"),
         ("const a = b\nconst b = a", "in terms of itself"),
-        ("const n\nstate a", "--const n="),
+        ("const n\nstate a", "Options::constants n="),
         ("variables x\nstate a", "needs one list of `values`"),
         ("state a\na -> a rate 1e308\na -> a rate 1e308", "add up to infinity"),
         ("# nothing", "declares no state"),

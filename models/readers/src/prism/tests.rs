@@ -117,7 +117,7 @@ fn other_model_types_are_refused_by_name() {
 #[test]
 fn errors_name_the_place_and_the_cause() {
     for (text, expected) in [
-        ("const int a; const double b;", "--const b="),
+        ("const int a; const double b;", "Options::constants b="),
         ("const int a = 0.5;", "2:11: the constant `a` must be a whole number, not 0.5"),
         ("const a = x;", "depends on the state"),
         ("formula f = g; formula g = f;", "in terms of itself"),
