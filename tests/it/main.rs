@@ -1,4 +1,4 @@
-//! Tests of the `mc` command, as users run it. One binary keeps the link time down.
+//! Tests of the command and the library, as users run them. One binary keeps the link time down.
 
 mod arcade;
 mod budgets;
@@ -10,6 +10,7 @@ mod estimates;
 mod expectations;
 mod formats;
 mod lares;
+mod library;
 mod manual;
 mod mioa;
 mod paths;
