@@ -25,7 +25,7 @@ use mc_models::network::Value;
 use mc_readers::Reading;
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
-use sliced::Sliced;
+use sliced::SellMatrix;
 use subset::Subset;
 
 /// The replicated file system, which has `6 (servers^2 + 1)` states.
@@ -43,11 +43,11 @@ fn compressed(rates: &Rates) -> Matrix {
     })
 }
 
-fn sliced(rates: &Rates) -> Sliced {
+fn sliced(rates: &Rates) -> SellMatrix {
     let mut order: Vec<u32> = (0..rates.states() as u32).collect();
-    Sliced::arrange(&mut order, rates);
+    SellMatrix::arrange(&mut order, rates);
     let order = Subset::ordered(rates.states(), order);
-    Sliced::new(order.len(), |position, row| {
+    SellMatrix::new(order.len(), |position, row| {
         let moves = rates.row(order.members()[position] as usize);
         row.extend(moves.map(|(target, rate)| (order.position(target).unwrap() as u32, rate)));
         1.0

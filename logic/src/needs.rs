@@ -42,7 +42,7 @@ fn add_quantity(needs: &mut Needs, quantity: &Quantity, default_reward: Option<&
             match &path.form {
                 PathForm::Next(_) => needs.jumps = true,
                 PathForm::Regular(regular) => add_actions(needs, &regular.pattern),
-                PathForm::Until(..) | PathForm::Lapse(..) => {}
+                PathForm::Until(..) | PathForm::NegatedWeakUntil(..) => {}
             }
             needs.impulses |= path.limits.reward.is_some();
             path.limits.reward.as_ref().map(|(reward, _)| reward)

@@ -16,7 +16,7 @@ use super::measure::Terms;
 use super::query::Query;
 
 /// The numbers that one pass may yield. They take some 500 MB.
-const MOST_NUMBERS: usize = 1 << 23;
+const MAX_NUMBERS: usize = 1 << 23;
 /// How far back a formula looks for its like, which keeps grouping linear.
 const RECENT_GROUPS: usize = 64;
 
@@ -28,7 +28,7 @@ pub(super) fn answer_all(
 ) -> Result<()> {
     let states = if all_states { fresh.space.generator().states() } else { 1 };
     for group in groups(properties) {
-        for indices in group.chunks((MOST_NUMBERS / states.max(1)).max(1)) {
+        for indices in group.chunks((MAX_NUMBERS / states.max(1)).max(1)) {
             let members: Vec<_> = indices.iter().map(|&index| &properties[index]).collect();
             match (members.len() > 1).then(|| together(fresh.clone(), &members, all_states)) {
                 Some(Ok(answers)) => {
@@ -78,7 +78,7 @@ fn together(
     let filter = summary(&members[0].formula);
     let inner = filter.map_or_else(|| Ok(focus.clone()), |filter| shared.filtered(filter))?;
     let mut solved = Vec::new();
-    for windows in windows.chunks((MOST_NUMBERS / inner.len()).max(1)) {
+    for windows in windows.chunks((MAX_NUMBERS / inner.len()).max(1)) {
         solved.extend(shared.solve_to_digits(&query, windows, &inner.states)?);
         if let Some(filter) = filter {
             for numbers in solved.iter_mut().rev().take(windows.len()) {

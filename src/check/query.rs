@@ -96,7 +96,7 @@ impl Query {
                 return Ok(Self::Regular(Box::new(Matching::new(regular, reward, operands)?)));
             }
             PathForm::Until(safe, goal) => (operands.states(safe)?, operands.states(goal)?),
-            PathForm::Lapse(a, b) => {
+            PathForm::NegatedWeakUntil(a, b) => {
                 let (not_a, not_b) = (!&operands.states(a)?, !&operands.states(b)?);
                 (not_b.clone(), &not_a & &not_b)
             }

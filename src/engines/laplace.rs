@@ -17,7 +17,7 @@ use crate::numerics::{Block, Matrix, Poisson, Subset, UNIT, poisson, weighted_it
 /// The frequencies of one block.
 const BATCH: usize = 16;
 /// The most frequencies. Their cost grows with the cube.
-const MOST_TERMS: usize = 12 * BATCH;
+const MAX_TERMS: usize = 12 * BATCH;
 /// Reward bounds share a series if they differ by no more than this factor.
 const SPREAD: f64 = 2.0;
 /// The estimate is this many times the spread of the last partial sums. A jump of height `h` at the
@@ -177,7 +177,7 @@ impl Series {
             if worst <= request.epsilon {
                 return Ok(solved);
             }
-            if terms >= MOST_TERMS {
+            if terms >= MAX_TERMS {
                 let message = format!(
                     "the Laplace inversion is still off by about {worst:.1e} after {terms} terms: the \
                      reward's distribution has a kink or a steep rise near the bound"

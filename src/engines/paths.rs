@@ -12,7 +12,7 @@ use super::{Approx, Cost, Engine, ErrorKind, Parameter, Request, Size, Until, Va
 use crate::numerics::{Matrix, Poisson, Subset, UNIT, poisson};
 
 /// The most merged paths of one length.
-const MOST_PATHS: usize = 5_000_000;
+const MAX_PATHS: usize = 5_000_000;
 
 /// The visits to the reward classes that a path has met, as (class, count) by class.
 type Colouring = Vec<(u32, u32)>;
@@ -136,9 +136,9 @@ impl Explorer {
                     *ends.entry(target).or_insert(0.0) += probability;
                 }
                 request.budget.reserve("the paths of one length", 400.0 * count as f64)?;
-                if count > MOST_PATHS {
+                if count > MAX_PATHS {
                     let message = format!(
-                        "more than {MOST_PATHS} paths of one length are heavier than {weight:e}"
+                        "more than {MAX_PATHS} paths of one length are heavier than {weight:e}"
                     );
                     return Err(Error::new(Cause::Size, message)
                         .help("raise Options::weight, or try Options::engine sericola"));

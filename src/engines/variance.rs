@@ -9,7 +9,7 @@ use super::{Approx, Request, Values};
 use crate::numerics::UNIT;
 
 /// The centres that are tried, for distributions whose means lie far apart.
-const MOST_CENTRES: usize = 6;
+const MAX_CENTRES: usize = 6;
 
 /// Below this relative accuracy, rounding decides.
 const TIGHTEST: f64 = 1e-11;
@@ -25,7 +25,7 @@ pub(crate) fn variance(
     let mut tight = Request { epsilon: request.epsilon / 16.0, ..*request };
     let least = f.iter().copied().fold(f64::INFINITY, f64::min);
     let (mut best, mut means) = about(least, f, &|g| mean(g, &tight))?;
-    for round in 1..MOST_CENTRES {
+    for round in 1..MAX_CENTRES {
         let all = best.iter().flat_map(|values| &values.entries).map(shortfall).zip(&means);
         let Some((worst, &its_mean)) = all.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|w| w.0 > 1.0)
         else {

@@ -126,7 +126,7 @@ impl IndexedSpace {
 
     /// Whether one of `states` lies in a bottom component, so that it is visited again and again.
     pub fn recurs(&self, states: &StateSet) -> Result<bool> {
-        let components = self.space().generator().bottom_components()?;
+        let components = self.space().generator().bsccs()?;
         Ok(components.iter().flatten().any(|&state| states.contains(state as usize)))
     }
 }

@@ -7,7 +7,7 @@ use mc_models::error::Result;
 use rayon::prelude::*;
 
 use super::Target;
-use super::graph::{self, Components};
+use super::graph::{self, Sccs};
 
 /// The new entry of a state, from the state, its entry of `R x`, and its old entry.
 pub(crate) type Update<'a> = &'a (dyn Fn(usize, f64, f64) -> f64 + Sync);
@@ -39,7 +39,7 @@ pub(crate) trait Generator: Sync {
     fn reachable(&self, from: &StateSet, through: &StateSet) -> Result<StateSet>;
 
     /// The strongly connected components that cannot be left.
-    fn bottom_components(&self) -> Result<Components>;
+    fn bsccs(&self) -> Result<Sccs>;
 
     /// The sparse matrix, if there is one. It opens the methods that need single entries.
     fn explicit(&self) -> Option<&Rates> {
@@ -88,8 +88,8 @@ impl Generator for Rates {
         Ok(graph::reachable(self, from, through))
     }
 
-    fn bottom_components(&self) -> Result<Components> {
-        Ok(graph::bottom_components(self))
+    fn bsccs(&self) -> Result<Sccs> {
+        Ok(graph::bsccs(self))
     }
 
     fn explicit(&self) -> Option<&Rates> {

@@ -7,12 +7,12 @@ use mc_models::graph::for_each_scc;
 
 /// Disjoint sets of states.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Components {
+pub(crate) struct Sccs {
     states: Vec<StateId>,
     ends: Vec<u32>,
 }
 
-impl Components {
+impl Sccs {
     /// Adds a component.
     pub fn push(&mut self, members: impl IntoIterator<Item = StateId>) {
         self.states.extend(members);
@@ -108,8 +108,8 @@ fn search_backwards(rates: &Rates, open: &[StateId], found: &mut StateSet) {
 }
 
 /// The SCCs of the graph on `within`, each after those that it reaches.
-pub(crate) fn components(rates: &Rates, within: &StateSet) -> Components {
-    let mut found = Components::default();
+pub(crate) fn sccs(rates: &Rates, within: &StateSet) -> Sccs {
+    let mut found = Sccs::default();
     let next = |state| successors(rates, state).iter().copied();
     let Ok(()) = for_each_scc(
         rates.states(),
@@ -125,9 +125,9 @@ pub(crate) fn components(rates: &Rates, within: &StateSet) -> Components {
 }
 
 /// The bottom SCCs (BSCCs): those that cannot be left.
-pub(crate) fn bottom_components(rates: &Rates) -> Components {
+pub(crate) fn bsccs(rates: &Rates) -> Sccs {
     let states = rates.states();
-    let (all, mut bottom) = (StateSet::full(states), Components::default());
+    let (all, mut bottom) = (StateSet::full(states), Sccs::default());
     if states == 0 {
         return bottom;
     }
@@ -138,7 +138,7 @@ pub(crate) fn bottom_components(rates: &Rates) -> Components {
         return bottom;
     }
     let mut earlier = StateSet::empty(states);
-    for members in components(rates, &all).iter() {
+    for members in sccs(rates, &all).iter() {
         let mut targets = members.iter().flat_map(|&state| successors(rates, state as usize));
         if !targets.any(|&target| earlier.contains(target as usize)) {
             bottom.push(members.iter().copied());
@@ -200,12 +200,12 @@ mod tests {
             let reach = closure(&edges, &all);
             let class = |state: usize| StateSet::from_fn(STATES, |s| reach[s] == reach[state]);
             let mut bottom = 0;
-            for members in components(&rates, &all).iter() {
+            for members in sccs(&rates, &all).iter() {
                 let first = members[0] as usize;
                 prop_assert_eq!(members, class(first).ids());
                 bottom += usize::from(class(first) == set(reach[first]));
             }
-            prop_assert_eq!(bottom_components(&rates).len(), bottom);
+            prop_assert_eq!(bsccs(&rates).len(), bottom);
         }
     }
 
@@ -215,6 +215,6 @@ mod tests {
         let line = Rates::from_rows(states, |state, row| {
             row.push(((state + 1).min(states - 1) as StateId, 1.0));
         });
-        assert_eq!(components(&line, &StateSet::full(states)).len(), states);
+        assert_eq!(sccs(&line, &StateSet::full(states)).len(), states);
     }
 }

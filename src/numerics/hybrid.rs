@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use super::Generator;
 use super::generator::Update;
-use super::graph::Components;
+use super::graph::Sccs;
 
 /// The rows in one task for a thread.
 const PIECE: usize = 1 << 14;
@@ -134,9 +134,9 @@ impl Generator for Hybrid {
         self.chain.reachable(from, through)
     }
 
-    fn bottom_components(&self) -> Result<Components> {
-        let (absorbing, others) = self.chain.space().bottom_components()?;
-        let mut components = Components::default();
+    fn bsccs(&self) -> Result<Sccs> {
+        let (absorbing, others) = self.chain.space().bsccs()?;
+        let mut components = Sccs::default();
         self.chain.members(&absorbing).iter().for_each(|state| components.push([state as StateId]));
         others.iter().for_each(|set| components.push(self.chain.ids(set)));
         Ok(components)

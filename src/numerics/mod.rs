@@ -33,7 +33,7 @@ pub(crate) use lanes::{LANES, Lanes};
 pub(crate) use matrix::Matrix;
 pub(crate) use poisson::Poisson;
 pub(crate) use series::weighted_iterates;
-pub(crate) use sliced::Sliced;
+pub(crate) use sliced::SellMatrix;
 pub(crate) use subset::Subset;
 
 /// The unit roundoff: the greatest relative error of one operation.

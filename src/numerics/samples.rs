@@ -7,7 +7,7 @@ use rand_pcg::Pcg64Mcg;
 
 use super::Generator;
 use super::generator::Update;
-use super::graph::Components;
+use super::graph::Sccs;
 
 /// A chain from its (source, target, rate).
 pub(crate) fn chain(states: usize, moves: &[(usize, StateId, f64)]) -> Rates {
@@ -94,7 +94,7 @@ impl Generator for Unlisted<'_> {
         self.0.reachable(from, through)
     }
 
-    fn bottom_components(&self) -> Result<Components> {
-        self.0.bottom_components()
+    fn bsccs(&self) -> Result<Sccs> {
+        self.0.bsccs()
     }
 }

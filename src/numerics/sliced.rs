@@ -27,7 +27,7 @@ const AHEAD: usize = 48;
 const PARALLEL_FROM: usize = 1 << 17;
 
 /// A square matrix without negative entries.
-pub(crate) struct Sliced {
+pub(crate) struct SellMatrix {
     parts: Vec<Part>,
     size: usize,
     entries: usize,
@@ -45,7 +45,7 @@ struct Part {
     frontier: usize,
 }
 
-impl Sliced {
+impl SellMatrix {
     /// Reorders `states` so that the slices of their rows waste little, while neighbours stay close.
     pub fn arrange(states: &mut [StateId], rates: &Rates) {
         states.par_chunks_mut(PART).for_each(|window| {
@@ -149,7 +149,7 @@ impl Part {
                 prefetch(table, *place as usize + AHEAD);
                 let entries = &table[*place as usize];
                 // SAFETY: `Part::new` has checked the columns against the size, and
-                // `Sliced::multiply` has checked that `x` has that size.
+                // `SellMatrix::multiply` has checked that `x` has that size.
                 let x = columns.map(|column| unsafe { *x.get_unchecked(column as usize) });
                 sums = std::array::from_fn(|lane| sums[lane] + entries[lane] * x[lane]);
             }
@@ -183,7 +183,7 @@ mod tests {
             let row = |i: usize| {
                 (0..i % 17).map(move |k| (((i * 31 + k * k) % size) as u32, (k + i % 700) as f64))
             };
-            let matrix = Sliced::new(size, |i, entries| {
+            let matrix = SellMatrix::new(size, |i, entries| {
                 entries.extend(row(i));
                 2.0
             });

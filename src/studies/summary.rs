@@ -12,7 +12,7 @@ use mc_models::syntax::ast::{Expr, Kind};
 use mc_readers::Measure;
 
 use crate::job::{Loader, RawSpace};
-use crate::numerics::graph::bottom_components;
+use crate::numerics::graph::bsccs;
 use crate::{Error, ModelSpec, Options, Size, Value};
 
 /// Sets of states are shown by this many of their members.
@@ -105,7 +105,7 @@ fn of_chain(chain: &Mrm, measures: Vec<Measure>) -> Result<Summary> {
         count: states.len() as u128,
         names: states.iter().take(SAMPLE).map(|&s| chain.labelling.name(s as usize)).collect(),
     };
-    let bottom = bottom_components(&chain.rates);
+    let bottom = bsccs(&chain.rates);
     Ok(Summary {
         size: Size::of(chain.size()),
         quotient: chain.whole.map(|_| chain.states()),
@@ -132,7 +132,7 @@ fn of_diagrams(space: &Space, measures: Vec<Measure>) -> Result<Summary> {
         let (least, greatest, impulses) = space.reward_range(index)?;
         Ok(RewardRange { name: rules.name.clone(), least, greatest, impulses })
     });
-    let (absorbing, others) = space.bottom_components()?;
+    let (absorbing, others) = space.bsccs()?;
     let bottom = others.iter().map(|set| (space.count(set), 1));
     Ok(Summary {
         size: Size::of(space.size()),

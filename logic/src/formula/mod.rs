@@ -138,7 +138,7 @@ pub enum PathForm {
     /// `safe U goal`; `F goal` is `true U goal`.
     Until(Formula, Formula),
     /// `!b U (!a & !b)` for the operands `a` and `b`: what happens where `a W b` does not.
-    Lapse(Formula, Formula),
+    NegatedWeakUntil(Formula, Formula),
     /// `path{...} goal` or `safe prog{...} goal`.
     Regular(Regular),
 }
@@ -229,7 +229,7 @@ macro_rules! parts_of {
                     Quantity::Probability(Path { form, limits, .. }) => {
                         match form {
                             PathForm::Next(target) => parts.push(target),
-                            PathForm::Until(a, b) | PathForm::Lapse(a, b) => parts.extend([a, b]),
+                            PathForm::Until(a, b) | PathForm::NegatedWeakUntil(a, b) => parts.extend([a, b]),
                             PathForm::Regular(Regular { safe, pattern, goal, .. }) => {
                                 parts.extend([safe, goal]);
                                 parts.extend(pattern.$formulas());

@@ -79,7 +79,7 @@ fn unary(operator: &str, limits: Limits, operand: Formula) -> Path {
 fn binary(left: Formula, operator: &str, limits: Limits, right: Formula) -> Path {
     let form = match operator {
         "U" => PathForm::Until(left, right),
-        "W" => PathForm::Lapse(left, right),
+        "W" => PathForm::NegatedWeakUntil(left, right),
         _ => PathForm::Until(not(left), not(right)),
     };
     Path { form, limits, negated: operator != "U" }

@@ -144,7 +144,7 @@ impl Space {
     }
 
     /// The states that are bottom components by themselves, and the other bottom components.
-    pub fn bottom_components(&self) -> Result<(Set, Vec<Set>)> {
+    pub fn bsccs(&self) -> Result<(Set, Vec<Set>)> {
         let graph = self.graph()?;
         let Bottoms { absorbing, others } =
             graph.bottoms(&mut self.forest(), &self.chain.states)?;

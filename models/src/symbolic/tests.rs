@@ -90,7 +90,7 @@ fn assert_searches_agree(numbered: &Numbered, rng: &mut Pcg64) {
     let ahead: Vec<_> =
         (0..states).map(|s| closure(StateSet::of(states, [s as u32]), &edges)).collect();
     let recurs = |state: usize| ahead[state].iter().all(|later| ahead[later].contains(state));
-    let (absorbing, others) = numbered.space().bottom_components().unwrap();
+    let (absorbing, others) = numbered.space().bsccs().unwrap();
     let mut found = numbered.members(&absorbing);
     assert!(found.iter().all(|state| ahead[state].count() == 1));
     for component in others.iter().map(|set| numbered.members(set)) {

@@ -33,7 +33,7 @@ use sum::Sum;
 use table::Method;
 
 /// The numbers that one pass over sums of impulses may yield.
-const MOST_NUMBERS: usize = 1 << 22;
+const MAX_NUMBERS: usize = 1 << 22;
 
 /// The probabilities of `until` with each of the `windows`, by `engine` if the user insists on one.
 pub(super) fn solve(
@@ -235,7 +235,7 @@ impl Solver {
         let (windows, starts) = (&expansion.windows, request.states.len());
         request.budget.note(format!("the impulses have {} sums within the bound", windows.len()));
         // A pass yields every pair of a window and a sum, of which only the matching ones count.
-        let together = (MOST_NUMBERS / starts).isqrt().max(1);
+        let together = (MAX_NUMBERS / starts).isqrt().max(1);
         let mut sum = Sum::new(starts);
         for (first, windows) in (0..).step_by(together).zip(windows.chunks(together)) {
             let states: Vec<StateId> = (first..first + windows.len())

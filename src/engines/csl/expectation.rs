@@ -76,7 +76,7 @@ pub(super) fn long_run(
     target: &Target<'_>,
 ) -> Result<Vec<Bounds>> {
     let states = chain.states();
-    let components = chain.bottom_components()?;
+    let components = chain.bsccs()?;
     let average = |members: &[StateId], target: &Target<'_>| {
         let flows = || members.iter().map(|&state| flow[state as usize]);
         let (least, most) = (flows().fold(f64::INFINITY, f64::min), flows().fold(0.0, f64::max));

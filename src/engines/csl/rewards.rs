@@ -53,7 +53,7 @@ pub(crate) fn total(
     req: &Request,
 ) -> Result<Values> {
     let all = StateSet::full(chain.states());
-    let bottom = StateSet::of(chain.states(), chain.bottom_components()?.iter().flatten().copied());
+    let bottom = StateSet::of(chain.states(), chain.bsccs()?.iter().flatten().copied());
     signed_once(flow, req, &|flow, target| {
         let earning = StateSet::from_fn(flow.len(), |s| bottom.contains(s) && flow[s] > 0.0);
         let finite = !&chain.reaching(&earning, &all)?;

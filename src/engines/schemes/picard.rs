@@ -13,7 +13,7 @@ use crate::engines::{Cost, Engine, Parameter, Request, Until, Values};
 use crate::numerics::{Block, Matrix, Subset};
 
 /// The iteration contracts by `q step / 2`, so these suffice up to the limit of stability.
-const MOST_ITERATIONS: usize = 2000;
+const MAX_ITERATIONS: usize = 2000;
 const TOLERANCE: f64 = 1e-15;
 const SCHEME: Scheme = Scheme { name: "picard", passes: 12.0, fastest, stability: 1.9, run };
 
@@ -90,7 +90,7 @@ fn run(until: &Until<'_>, grid: Grid, request: &Request<'_>) -> Result<Vec<Sampl
             earlier.copy_within(..width - shift, shift);
             earlier[..shift].fill(0.0);
         }
-        let converged = (0..MOST_ITERATIONS).any(|_| {
+        let converged = (0..MAX_ITERATIONS).any(|_| {
             let mut moved = false;
             for (value, (earlier, inflow)) in values.iter_mut().zip(earlier.iter().zip(&inflow)) {
                 let next = earlier + 0.5 * grid.step * inflow;

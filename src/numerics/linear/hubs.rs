@@ -7,7 +7,7 @@ use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
 /// Each hub costs a linear system.
-const MOST_HUBS: usize = 256;
+const MAX_HUBS: usize = 256;
 
 /// One state for each region of `live` in which the chain lingers, in ascending order; `None` if
 /// there are too many.
@@ -33,7 +33,7 @@ pub(super) fn hubs(
         if path.len() == patience {
             hubs.extend(path.iter().max_by_key(|&&state| visits[state]).map(|&hub| hub as StateId));
         }
-        if hubs.len() > MOST_HUBS {
+        if hubs.len() > MAX_HUBS {
             return Ok(None);
         }
         if !path.is_empty() {

@@ -39,9 +39,9 @@ impl Stored for f32 {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Method {
-    Krylov,
+    BiCgStab,
     /// Slow, but monotone.
-    Relaxation,
+    GaussSeidel,
     /// Slower still, but independent of the order of the states, and it needs no factors.
     Jacobi,
 }
@@ -49,8 +49,8 @@ pub(super) enum Method {
 impl fmt::Display for Method {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.write_str(match self {
-            Method::Krylov => "BiCGStab",
-            Method::Relaxation => "Gauss-Seidel",
+            Method::BiCgStab => "BiCGStab",
+            Method::GaussSeidel => "Gauss-Seidel",
             Method::Jacobi => "Jacobi",
         })
     }
@@ -131,13 +131,13 @@ impl<'a, S: Stored> Iteration<'a, S> {
 
     /// Iterates until [`Iteration::reduction`] is at most `goal`, and tells whether it got there.
     pub fn reduce_to(&mut self, goal: f64, system: &mut System<'_>) -> Result<bool> {
-        let patience = if self.method == Method::Krylov { 400 } else { 50_000 };
+        let patience = if self.method == Method::BiCgStab { 400 } else { 50_000 };
         let (mut mark, mut marked_at) = (self.reduction, self.products);
         while self.reduction > goal {
             self.budget.progress("linear system", self.products, None)?;
             let square = match self.method {
-                Method::Krylov => self.stabilised_step(system),
-                Method::Relaxation | Method::Jacobi => self.relaxation_step(system),
+                Method::BiCgStab => self.stabilised_step(system),
+                Method::GaussSeidel | Method::Jacobi => self.relaxation_step(system),
             };
             self.reduction = square.sqrt() / self.first_norm;
             if self.reduction < 0.5 * mark {

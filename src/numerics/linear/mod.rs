@@ -4,8 +4,8 @@
 //! proves the accuracy. Every limit counts operations, so the choice is reproducible.
 
 mod averaging;
+mod dilu;
 mod elimination;
-mod factors;
 mod hubs;
 mod krylov;
 mod refinement;
@@ -57,7 +57,7 @@ fn solve_in_turn(
     // A symbolic chain would first have to list its matrix.
     let small = if chain.explicit().is_some() { states <= 2000 } else { chain.states() <= 200 };
     let eliminated = if small { solve(Attempt::Eliminate(2e6))? } else { None };
-    let krylov = Attempt::Iterate(Method::Krylov);
+    let krylov = Attempt::Iterate(Method::BiCgStab);
     if let Some(bounds) = eliminated {
         // For the last few digits, the bound after an iteration is the narrower.
         let enough = bounds.iter().all(|&bounds| target.accepts(bounds));
@@ -66,10 +66,10 @@ fn solve_in_turn(
     let attempts = [
         krylov,
         Attempt::Eliminate(1e7 + 200.0 * states as f64),
-        Attempt::Regenerate(Method::Krylov),
+        Attempt::Regenerate(Method::BiCgStab),
         Attempt::Eliminate(1e11),
-        Attempt::Regenerate(Method::Relaxation),
-        Attempt::Iterate(Method::Relaxation),
+        Attempt::Regenerate(Method::GaussSeidel),
+        Attempt::Iterate(Method::GaussSeidel),
         Attempt::Iterate(Method::Jacobi),
     ];
     for attempt in attempts {

@@ -27,7 +27,7 @@ pub(super) fn solve(
     let most = greatest(&solution.x);
     let target = Target { floor: target.floor.max(TINY * most), ..*target };
     let (mut level, mut witness, mut best) = (most, None, None::<(f64, Vec<Bounds>)>);
-    for _ in 0..MOST_ROUNDS {
+    for _ in 0..MAX_ROUNDS {
         let least = wanted.iter().map(|&i| solution.x[i]).fold(most, f64::min);
         let least = least.max(target.floor / target.relative);
         let mut goal = 1e-8;
@@ -62,7 +62,7 @@ pub(super) fn solve(
 }
 
 /// Enough to descend through the whole range of floats.
-const MOST_ROUNDS: usize = 100;
+const MAX_ROUNDS: usize = 100;
 
 /// An approximation `x + rest` with its residual.
 struct Solution {

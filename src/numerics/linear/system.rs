@@ -7,7 +7,7 @@ use mc_models::chain::{Rates, StateSet};
 use mc_models::error::Result;
 use rayon::prelude::*;
 
-use super::factors::Factors;
+use super::dilu::Dilu;
 use super::krylov::{Method, Stored, total};
 use crate::numerics::double::Compensated;
 use crate::numerics::kernel::vectorised;
@@ -24,7 +24,7 @@ pub(super) struct System<'a> {
     roundings: f64,
     /// With a sparse matrix, vectors hold the members only. Otherwise they hold all states, with
     /// zeros outside, and the chain's own sweep is the preconditioner.
-    sparse: Option<(&'a Rates, Subset, Factors)>,
+    sparse: Option<(&'a Rates, Subset, Dilu)>,
     /// Whether a sweep reads old entries only, as Jacobi's method does.
     simultaneous: bool,
 }
@@ -43,7 +43,7 @@ impl<'a> System<'a> {
             budget
                 .reserve("the iterative solver", (13 * entries + 100 * members.count()) as f64)?;
             let subset = Subset::new(members);
-            let factors = Factors::new(rates, &subset, discount);
+            let factors = Dilu::new(rates, &subset, discount);
             sparse = Some((rates, subset, factors));
         }
         Ok(Self {

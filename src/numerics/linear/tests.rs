@@ -40,14 +40,14 @@ fn every_method_finds_the_average() {
         (queues(side, 0.5, 1.0), StateSet::full(side * side), at_least(side, 5));
     let (target, truth) = (target(&[], &budget), tail(side, 0.5, 5));
     for chain in [&grid as &dyn Generator, &Unlisted(&grid)] {
-        for method in [Method::Krylov, Method::Relaxation, Method::Jacobi] {
+        for method in [Method::BiCgStab, Method::GaussSeidel, Method::Jacobi] {
             assert_holds(iterated_average(chain, &all, &gain, method, &target).unwrap(), truth);
             let cycles = regeneration::average(chain, &all, &gain, method, &target);
             assert_holds(cycles.unwrap().unwrap(), truth);
         }
-        let system = &mut System::new(chain, &all, 0.0, Method::Krylov, &budget).unwrap();
+        let system = &mut System::new(chain, &all, 0.0, Method::BiCgStab, &budget).unwrap();
         assert_holds(
-            averaging::average::<f32>(system, &gain, Method::Krylov, &target).unwrap(),
+            averaging::average::<f32>(system, &gain, Method::BiCgStab, &target).unwrap(),
             truth,
         );
     }
@@ -64,7 +64,7 @@ fn every_method_finds_the_passage_time() {
     for chain in [&grid as &dyn Generator, &Unlisted(&grid)] {
         let problem = Absorbing { chain, live, discount: 0.0 };
         let mut results = vec![problem.eliminate(&gain, 1e9, &target)];
-        for method in [Method::Krylov, Method::Relaxation, Method::Jacobi] {
+        for method in [Method::BiCgStab, Method::GaussSeidel, Method::Jacobi] {
             results.push(problem.iterate(&gain, method, &target));
             results.push(regeneration::accumulated(&problem, &gain, method, &target));
         }
@@ -91,7 +91,7 @@ fn iteration_never_contradicts_elimination_on_stiff_chains() {
             .unwrap()
             .unwrap();
         let total = problem.eliminate(&gain, 1e9, &target).unwrap().unwrap()[0];
-        let method = Method::Krylov;
+        let method = Method::BiCgStab;
         let found = [
             (Some(iterated_average(chain, &all, &gain, method, &target).unwrap()), mean),
             (regeneration::average(chain, &all, &gain, method, &target).unwrap(), mean),
@@ -123,7 +123,7 @@ fn iteration_keeps_the_digits_of_tiny_entries() {
     let gain: Vec<f64> = at_least(side, side - 2).iter().map(|last| 0.1 * last).collect();
     for chain in [&grid as &dyn Generator, &Unlisted(&grid)] {
         let problem = Absorbing { chain, live, discount: 0.0 };
-        let found = problem.iterate(&gain, Method::Krylov, &target(&[1], &budget));
+        let found = problem.iterate(&gain, Method::BiCgStab, &target(&[1], &budget));
         assert_holds(found.unwrap().unwrap()[0], 9.0 / (1e39 - 1.0));
     }
 }
@@ -156,11 +156,11 @@ fn slow_modes_get_a_hub_each() {
     let (all, target) = (StateSet::full(4 * side), target(&[5], &budget));
     assert_eq!(hubs::hubs(&both, &all, &budget).unwrap().unwrap().len(), 4);
     let last: Vec<f64> = (0..4 * side).map(|state| f64::from(state >= 3 * side)).collect();
-    let share = regeneration::average(&both, &all, &last, Method::Krylov, &target);
+    let share = regeneration::average(&both, &all, &last, Method::BiCgStab, &target);
     assert_holds(share.unwrap().unwrap(), 1.0 / 15.0);
     let live = &StateSet::from_fn(4 * side, |state| state < 3 * side);
     let problem = Absorbing { chain: &both, live, discount: 0.0 };
-    let time = regeneration::accumulated(&problem, &[1.0; 80], Method::Krylov, &target);
+    let time = regeneration::accumulated(&problem, &[1.0; 80], Method::BiCgStab, &target);
     assert_holds(time.unwrap().unwrap()[0], passage(0.5, 3) / 2e-12);
 }
 
@@ -185,7 +185,10 @@ fn a_periodic_chain_does_not_make_the_iteration_cycle() {
     for stride in [1, 7, states - 1] {
         let ring =
             Rates::from_rows(states, |s, row| row.push((((s + stride) % states) as u32, 1.0)));
-        assert_holds(iterated_average(&ring, &all, &gain, Method::Krylov, &target).unwrap(), 14.5);
+        assert_holds(
+            iterated_average(&ring, &all, &gain, Method::BiCgStab, &target).unwrap(),
+            14.5,
+        );
         assert_holds(average(&Unlisted(&ring), &all.ids(), &gain, &target).unwrap(), 14.5);
     }
 }
@@ -208,7 +211,7 @@ fn a_solver_that_stalls_claims_nothing_and_the_next_takes_over() {
     let (all, target) = (StateSet::full(2 * half), target(&[], &budget));
     let gain: Vec<f64> = (0..2 * half).map(|state| f64::from(state < half)).collect();
     let stalled =
-        iterated_average(&Unlisted(&halves), &all, &gain, Method::Krylov, &target).unwrap();
+        iterated_average(&Unlisted(&halves), &all, &gain, Method::BiCgStab, &target).unwrap();
     assert!(!target.accepts(stalled) && stalled.low <= 0.5 && stalled.high >= 0.5);
     assert_holds(average(&halves, &all.ids(), &gain, &target).unwrap(), 0.5);
 }

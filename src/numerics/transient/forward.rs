@@ -11,7 +11,7 @@ use crate::numerics::{Bounds, Generator, Matrix, Poisson, Subset, UNIT, weighted
 const LOST: f64 = 1e-50;
 
 /// Beyond this many steps the backward methods are better, since they can end early.
-const MOST_STEPS: f64 = 1e5;
+const MAX_STEPS: f64 = 1e5;
 
 /// The probabilities of some states, and last that of having left them.
 pub(crate) struct Law {
@@ -31,7 +31,7 @@ impl Law {
         let rate = MARGIN * Matrix::fastest_rate(rates, live, None);
         let (size, horizon) = (live.len() + 1, times.iter().copied().fold(0.0, f64::max));
         let bytes = 24 * (rates.entries() + size) + 8 * size * (times.len() + 2);
-        if rate == 0.0 || rate * horizon > MOST_STEPS || !budget.fits(bytes as f64) {
+        if rate == 0.0 || rate * horizon > MAX_STEPS || !budget.fits(bytes as f64) {
             return Ok(None);
         }
         let step = with_sink(rates, live, rate).transposed();

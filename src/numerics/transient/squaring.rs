@@ -20,7 +20,7 @@ use crate::numerics::double::Double;
 use crate::numerics::{Bounds, Subset, Target, UNIT, poisson};
 
 /// Beyond this a single squaring takes seconds.
-const MOST_STATES: usize = 4000;
+const MAX_STATES: usize = 4000;
 
 /// The series ends here, where `1 / k!` underflows.
 const TERMS: usize = 172;
@@ -29,7 +29,7 @@ const TERMS: usize = 172;
 const LOST: f64 = 1e-310;
 
 /// With more squarings, rounding leaves no digit even of a [`Double`].
-const MOST_LEVELS: f64 = 100.0;
+const MAX_LEVELS: f64 = 100.0;
 
 pub(super) struct Squaring<'a> {
     problem: &'a Transient<'a>,
@@ -54,7 +54,7 @@ impl<'a> Squaring<'a> {
         let Transient { chain, live, times, .. } = *problem;
         let size = live.count() + 1;
         let bytes = 48.0 * size as f64 * (size + times.len()) as f64;
-        if size > MOST_STATES || !target.budget.fits(bytes) {
+        if size > MAX_STATES || !target.budget.fits(bytes) {
             return None;
         }
         let fastest = live
@@ -65,7 +65,7 @@ impl<'a> Squaring<'a> {
         let steps = rate * problem.horizon();
         let rates = chain.listed(&live.ids())?;
         let widest_row = 2 + live.iter().map(|state| rates.row(state).len()).max().unwrap_or(0);
-        let levels = steps.log2().clamp(0.0, MOST_LEVELS) as i32 + 2;
+        let levels = steps.log2().clamp(0.0, MAX_LEVELS) as i32 + 2;
         let mut plan = Self {
             problem,
             rates,
@@ -80,7 +80,7 @@ impl<'a> Squaring<'a> {
         {
             plan.precise_levels += 1;
         }
-        (steps.log2() < MOST_LEVELS).then_some(plan)
+        (steps.log2() < MAX_LEVELS).then_some(plan)
     }
 
     /// The predicted time.

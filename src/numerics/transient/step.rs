@@ -5,7 +5,7 @@ use mc_models::chain::{Rates, StateSet};
 use mc_models::error::Result;
 
 use crate::numerics::double::Double;
-use crate::numerics::{Generator, Sliced, Subset, UNIT};
+use crate::numerics::{Generator, SellMatrix, Subset, UNIT};
 
 /// The uniformisation rate over the fastest rate. Above 1, so that `P` is aperiodic.
 pub(super) const MARGIN: f64 = 1.02;
@@ -21,7 +21,7 @@ pub(super) struct Step<'a> {
 
 enum Form<'a> {
     /// Vectors hold the live states only.
-    Sparse { matrix: Sliced, live: Subset },
+    Sparse { matrix: SellMatrix, live: Subset },
     /// Vectors hold all states, with zeros outside `live`.
     Implicit { chain: &'a dyn Generator, live: &'a StateSet },
 }
@@ -47,7 +47,7 @@ impl<'a> Step<'a> {
         let entries: usize = live.iter().map(|state| rates.row(state).len() + 1).sum();
         budget.reserve("uniformisation", (12 * entries + 28 * live.count()) as f64)?;
         let mut members = live.ids();
-        Sliced::arrange(&mut members, rates);
+        SellMatrix::arrange(&mut members, rates);
         let live = Subset::ordered(rates.states(), members);
         let matrix = uniformised(rates, &live, rate);
         let seconds = 5e-8 + 1e-10 * matrix.traffic() as f64;
@@ -89,8 +89,8 @@ impl<'a> Step<'a> {
     }
 }
 
-fn uniformised(rates: &Rates, live: &Subset, rate: f64) -> Sliced {
-    Sliced::new(live.len(), |position, row| {
+fn uniformised(rates: &Rates, live: &Subset, rate: f64) -> SellMatrix {
+    SellMatrix::new(live.len(), |position, row| {
         let state = live.members()[position] as usize;
         let moves = rates.row(state).filter(|&(target, _)| target != state);
         row.extend(moves.filter_map(|(to, entry)| Some((live.position(to)? as u32, entry / rate))));

@@ -9,7 +9,7 @@ use mc_logic::interval::compare;
 use mc_models::chain::{Rates, StateId, StateSet};
 
 use crate::engines::Until;
-use crate::numerics::graph::{components, reaching};
+use crate::numerics::graph::{reaching, sccs};
 use crate::numerics::rational::common_unit;
 
 /// Whether some sum lies in an interval is NP-complete, so [`Paths::each_sum`] stops after this many
@@ -111,7 +111,7 @@ impl<'a> Paths<'a> {
 
     /// The states of a component share their greatest sum, which an impulse inside makes infinite.
     fn lengthen(self, sums: &mut [Option<f64>]) {
-        for members in components(&self.graph(), self.within).iter() {
+        for members in sccs(&self.graph(), self.within).iter() {
             let (mut greatest, mut has_cycle) = (None, false);
             for &state in members {
                 greatest = greater(greatest, sums[state as usize]);

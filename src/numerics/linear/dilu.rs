@@ -18,7 +18,7 @@ const WORTH_THREADS: usize = 50_000;
 const STATES_PER_BLOCK: usize = 1 << 21;
 const MAX_BLOCKS: usize = 16;
 
-pub(super) struct Factors {
+pub(super) struct Dilu {
     blocks: Vec<Block>,
     block_size: usize,
     /// `(I - U)^-1 v`.
@@ -36,7 +36,7 @@ struct Block {
     inverse_pivots: Vec<f64>,
 }
 
-impl Factors {
+impl Dilu {
     pub fn new(rates: &Rates, members: &Subset, discount: f64) -> Self {
         let size = members.len();
         // Each cut costs iterations.
