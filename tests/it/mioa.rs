@@ -232,3 +232,15 @@ fn faults_in_signatures_and_compositions_are_named() {
         assert_fault(&text, &[cause]);
     }
 }
+
+#[test]
+fn vanishing_states_do_not_count_against_the_limit_on_states() {
+    let scratch = Scratch::new();
+    let model = scratch.file(
+        "m.mioa",
+        "ioimc: A signature: markovian: fill = 1 internal: drain variables: n: Int := 0 transitions:\n\
+         markovian: fill effect: n := 40000\ninternal: drain precondition: n > 1 effect: n := n - 1",
+    );
+    let value = result(&[&model, "P=?[F<=1 n = 1]", "--max-states", "2"]);
+    assert_near(&value, 1.0 - (-1.0f64).exp(), 1e-6);
+}

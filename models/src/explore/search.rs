@@ -16,7 +16,7 @@ use super::witness::{self, Path};
 use crate::budget::Budget;
 use crate::chain::StateId;
 use crate::error::{Cause, Error, Result};
-use crate::network::{Network, Timing, describe};
+use crate::network::{Choices, Network, Timing, describe};
 
 const TASK: &str = "exploring";
 /// The states in a chunk, and the chunks in a wave.
@@ -254,7 +254,10 @@ impl<'a> Search<'a> {
                 self.terms.crowd *= 4;
                 let Terms { crowd, budget, .. } = self.terms;
                 let each = VANISHING_BYTES + size_of::<u64>() * self.packing.layout.words;
-                budget.admit_states((crowd / (4 * CHUNK)) as u64)?;
+                // With choices the limit is one on tangible states alone, as in `admit_states`.
+                if self.network.choices == Choices::Weighted {
+                    budget.admit_states((crowd / (4 * CHUNK)) as u64)?;
+                }
                 Ok(budget.reserve(closure::TASK, (crowd * each) as f64)?)
             }
             Stop::Choice => Err(Halt::Choice),
