@@ -247,18 +247,37 @@ impl Expr {
         }
     }
 
-    /// The expression with some variables replaced, folded again. No part may be interpreted.
+    /// The expression with some variables replaced, folded again. No part may be interpreted. The
+    /// parts that do not change stay shared.
     #[must_use]
     pub fn substitute(&self, replace: &dyn Fn(VarId) -> Option<Expr>) -> Expr {
-        let inner = |operand: &Expr| operand.substitute(replace);
+        let old = self.node().operands();
+        let new: SmallVec<[Expr; 3]> = old.iter().map(|it| it.substitute(replace)).collect();
+        let is_unchanged = old.iter().zip(&new).all(|(a, b)| Arc::ptr_eq(&a.0, &b.0));
+        let operand = |index: usize| new[index].clone();
         match self.node() {
             Node::Constant(_) | Node::Failure(_) => self.clone(),
             Node::Interpreted(..) => unreachable!("an evaluator reads the state itself"),
             Node::Variable(id) => replace(*id).unwrap_or_else(|| self.clone()),
-            Node::Unary(op, operand) => Self::unary(*op, inner(operand)),
-            Node::Binary(op, [left, right]) => Self::binary(*op, inner(left), inner(right)),
-            Node::If([condition, a, b]) => Self::if_else(inner(condition), inner(a), inner(b)),
-            Node::Call(function, all) => Self::call(*function, all.iter().map(inner).collect()),
+            _ if is_unchanged => self.clone(),
+            Node::Unary(op, _) => Self::unary(*op, operand(0)),
+            Node::Binary(op, _) => Self::binary(*op, operand(0), operand(1)),
+            Node::If(_) => Self::if_else(operand(0), operand(1), operand(2)),
+            Node::Call(function, _) => Self::call(*function, new.to_vec()),
+        }
+    }
+
+    /// An equal expression that shares with `other` what they have in common, looking into this many
+    /// `levels` of conditionals.
+    #[must_use]
+    pub fn sharing(&self, other: &Expr, levels: usize) -> Expr {
+        match (self.node(), other.node()) {
+            _ if self == other => other.clone(),
+            (Node::If(own), Node::If(others)) if levels > 0 => {
+                let operands = [0, 1, 2].map(|at| own[at].sharing(&others[at], levels - 1));
+                Self::typed(Node::If(operands), self.ty())
+            }
+            _ => self.clone(),
         }
     }
 

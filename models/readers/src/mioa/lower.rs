@@ -6,6 +6,7 @@
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use hashbrown::HashMap;
 use mc_models::chain::Needs;
 use mc_models::error::{Error, Result};
 use mc_models::network::{
@@ -19,7 +20,7 @@ use super::data::{self, Datum};
 use super::fusion::fuse;
 use super::interface::Wiring;
 use super::observe::{Observer, Observers};
-use super::system::System;
+use super::system::{Routine, System};
 use super::unroll::{Unrolled, Unroller, Updates, and, is_false, select};
 
 /// What a rule does together with the inputs that it triggers.
@@ -105,6 +106,8 @@ struct Lowering<'a> {
     variables: Vec<Arc<[VarId]>>,
     /// The assignments so far.
     assignments: usize,
+    /// The updates of the first rule of each routine and copy.
+    first_updates: HashMap<(*const Routine, usize), Updates>,
 }
 
 /// Fills `network` with `system`. Unrolling may take this many `steps`.
@@ -127,6 +130,7 @@ pub fn lower(
         steps_left: steps,
         variables: variables.collect(),
         assignments: 0,
+        first_updates: HashMap::new(),
     };
     lowering.add_variables(observers, network)?;
     let (mut timed, mut immediate) = lowering.moves(&wiring)?;
@@ -283,6 +287,8 @@ impl Lowering<'_> {
     }
 
     fn effect(&mut self, rule: usize) -> Unrolled<Updates> {
+        /// A place in a queue is `is used ? (is the end ? item : old) : blank` after an insertion.
+        const SHARED_LEVELS: usize = 2;
         let (system, own) = (self.system, &self.system.rules[rule]);
         let interpret = |shared: &Shared, reads: &Arc<[VarId]>| {
             let update = |&offset: &usize| {
@@ -299,7 +305,18 @@ impl Lowering<'_> {
             };
             own.routine.writes.iter().map(update).collect()
         };
-        self.part(rule, |unroller| unroller.effect(&own.routine.effect), interpret)
+        let mut effect =
+            self.part(rule, |unroller| unroller.effect(&own.routine.effect), interpret);
+        // The rules of a routine differ in their indices only. With a queue of n places, n of them
+        // have n updates each.
+        let key = (Arc::as_ptr(&own.routine), own.copy);
+        let first = self.first_updates.entry(key).or_insert_with(|| effect.result.clone());
+        for (id, value) in &mut effect.result {
+            if let Some(other) = first.get(id) {
+                *value = value.sharing(other, SHARED_LEVELS);
+            }
+        }
+        effect
     }
 
     fn command(&self, one: Move) -> Step {
