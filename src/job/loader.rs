@@ -4,8 +4,8 @@ use mc_logic::formula::{Formula, walk};
 use mc_models::budget::Budget;
 use mc_models::chain::{Mrm, Needs, StateSet};
 use mc_models::error::{Cause, Error, Result};
-use mc_models::explore::small_quotient;
-use mc_models::network::{Constants, Scope};
+use mc_models::explore::{small_quotient, sparse_after};
+use mc_models::network::{Choices, Constants, Scope};
 use mc_models::symbolic::Space;
 use mc_models::syntax::ast::Kind;
 use mc_readers::{Form, Model, Reading};
@@ -60,6 +60,9 @@ impl<'m> Loader<'m> {
                         let (form, purpose) = (Form::Network(network), "a nondeterministic choice");
                         RawSpace::Explicit(self.chain(form, purpose, needs, budget)?.into())
                     }
+                    Err(error) if network.choices != Choices::Weighted => {
+                        RawSpace::Explicit(sparse_after(error, &network, needs, budget)?.into())
+                    }
                     built => RawSpace::Symbolic(built?.into()),
                 }
             }
@@ -68,11 +71,20 @@ impl<'m> Loader<'m> {
     }
 
     pub fn build(&self, form: Form, needs: &Needs, budget: &Budget) -> Result<IndexedSpace> {
+        let symmetric = match &form {
+            Form::Network(it) if self.options.symbolic && !it.symmetry.classes.is_empty() => {
+                Some(it.clone())
+            }
+            _ => None,
+        };
         Ok(match self.explore(form, needs, budget)? {
             RawSpace::Explicit(chain) => IndexedSpace::Explicit(chain),
-            RawSpace::Symbolic(space) => {
-                IndexedSpace::Symbolic(Symbolic::new(*space, budget)?.into())
-            }
+            RawSpace::Symbolic(space) => match (Symbolic::new(*space, budget), symmetric) {
+                (Err(error), Some(network)) => {
+                    IndexedSpace::Explicit(sparse_after(error, &network, needs, budget)?.into())
+                }
+                (numbered, _) => IndexedSpace::Symbolic(numbered?.into()),
+            },
         })
     }
 

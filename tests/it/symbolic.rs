@@ -200,6 +200,23 @@ fn automata_and_architectures_agree_with_the_sparse_path() {
 }
 
 #[test]
+fn an_architecture_that_fits_only_in_the_sparse_form_is_not_refused() {
+    let scratch = Scratch::new();
+    let part =
+        |it| format!("COMPONENT: c{it}\nTIME-TO-FAILURE: exp({it})\nTIME-TO-REPAIR: exp(9)\n");
+    let parts: String = (1..=6).map(part).collect();
+    let queue = scratch
+        .file("q.arcade", parts + "RU: r\nCOMPONENTS: c1, c2, c3, c4, c5, c6\nSTRATEGY: FCFS\n");
+    assert_same_results(&[&queue, "S=?[c1.down]", "--memory-limit", "2M"]);
+    let raid = "papers/kuntz-haverkort/raid.arcade";
+    assert_same_results(&[raid, "--const", "N=3", "--max-states", "8"]);
+    assert_refused(
+        &[raid, "--const", "N=3", "--max-states", "7", "--symbolic"],
+        &["than 7 states"],
+    );
+}
+
+#[test]
 fn an_open_choice_is_not_resolved_by_the_diagrams() {
     let scratch = Scratch::new();
     let automaton = "ioimc: A signature: output: left!, right! markovian: go = 1 variables: s: 0..3 := 0\n\

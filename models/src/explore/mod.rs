@@ -57,6 +57,23 @@ pub fn explore(network: &Network, needs: &Needs, budget: &Budget) -> Result<Mrm>
     })
 }
 
+/// The chain of `network`, if `refusal` is about the size of its symbolic form and the sparse one fits.
+/// It can: it uses symmetry, and a queue makes diagrams large.
+pub fn sparse_after(
+    refusal: Error,
+    network: &Network,
+    needs: &Needs,
+    budget: &Budget,
+) -> Result<Mrm> {
+    let is_too_large = |error: &Error| matches!(error.cause(), Cause::Memory | Cause::Size);
+    if !is_too_large(&refusal) {
+        return Err(refusal);
+    }
+    budget.warn("the symbolic form exceeds a limit, so the sparse one is tried");
+    build(network, needs, budget)
+        .map_err(|error| if is_too_large(&error) { refusal } else { error })
+}
+
 fn build(network: &Network, needs: &Needs, budget: &Budget) -> Result<Mrm> {
     for class in &network.symmetry.classes {
         budget.note(format!("interchangeable: {}", class.names.join(", ")));
