@@ -161,7 +161,12 @@ impl Solver {
             }
         }
         // Corners lose the digits of rare events, and sums of impulses multiply the states.
-        if matches!(method, Method::Corners | Method::ImpulseSums) && self.engine.is_none() {
+        // Without impulses or an upper time bound, though, corners end in the dual chain, which is best.
+        let is_dual = until.jumps.is_none() && !until.window.time.is_bounded();
+        if matches!(method, Method::Corners | Method::ImpulseSums)
+            && self.engine.is_none()
+            && !is_dual
+        {
             let seconds = windows.len() as f64 * reduction_seconds(until, request);
             if let Some(solved) = automatic::unreduced(until, windows, seconds, request)? {
                 return Ok(numbers(solved));
@@ -255,12 +260,12 @@ impl Solver {
     }
 }
 
-/// The predicted time by way of corners or of sums of impulses.
+/// The predicted time by way of sums of impulses. Corners alone save nothing.
 fn reduction_seconds(until: &Until<'_>, request: &Request<'_>) -> f64 {
     /// A larger chain of sums is not built just to predict its cost.
     const MAX_BYTES: u64 = 100_000_000;
     if until.jumps.is_none() {
-        return if until.window.time.is_bounded() { f64::INFINITY } else { 0.0 };
+        return f64::INFINITY;
     }
     let (Window { time, .. }, reward) = (corners::widest(until.window), until.window.reward);
     let reward = Interval::closed(0.0, if reward.is_bounded() { reward.high } else { reward.low });
