@@ -1,5 +1,5 @@
 //! Until with a reward bound but no time bound: in the dual chain, whose rates are divided by the
-//! rewards, reward passes as time does (Cloth 2006, section 3.5). States without reward take no
+//! rewards, reward passes as time does (Cloth 2006, section 4.4). States without reward take no
 //! dual time, and are eliminated.
 
 use mc_logic::interval::{Interval, Window, compare};

@@ -2,11 +2,11 @@
 
 use std::ops::{Add, Mul, Neg, Sub};
 
-use super::kernel::vectorised;
+use super::kernel::in_lanes;
 use super::lanes::Float;
 use super::{Double, LANES, Lanes, UNIT, Wide};
 
-/// An entry of a vector. The methods are meant for use inside [`vectorised`].
+/// An entry of a vector. The methods are meant for use inside [`in_lanes`].
 pub(crate) trait Element: Copy + Default + Send + Sync {
     /// A bound on the relative error of one real operation.
     const UNIT: f64;
@@ -177,7 +177,7 @@ impl Complex {
         let nearest = |k: u64| ((k + n) % (2 * n)) as f64 - n as f64;
         let k = Lanes(k.map(nearest));
         let step = (Double::from(std::f64::consts::PI) + PI_REST.into()) / (n as f64).into();
-        vectorised(
+        in_lanes(
             #[inline(always)]
             || {
                 let (angle, mut sum) = (Wide::splat(step).scaled(k), Self::real(1.0.into()));
@@ -199,7 +199,7 @@ impl Complex {
         let unit = self * Self::exact(scale);
         let conjugate = Self { re: unit.re, im: -unit.im };
         let norm = (unit * conjugate).re + Wide::exact(size.map(|size| f64::from(size == 0.0)));
-        let re = vectorised(
+        let re = in_lanes(
             #[inline(always)]
             || Wide::exact(scale) / norm,
         );
@@ -251,7 +251,7 @@ impl Mul for Complex {
 
     #[inline(never)]
     fn mul(self, other: Self) -> Self {
-        vectorised(
+        in_lanes(
             #[inline(always)]
             || self.times(other),
         )

@@ -6,10 +6,10 @@ use std::borrow::Cow;
 use mc_models::chain::{Rates, StateId, StateSet};
 use mc_models::error::Result;
 use mc_models::symbolic::{Band, Blocks, Leaving, Numbered};
-use pulp::Arch;
 use rayon::prelude::*;
 
 use super::Generator;
+use super::arch;
 use super::generator::Update;
 use super::graph::Sccs;
 
@@ -87,7 +87,7 @@ impl Generator for Hybrid {
 
     fn multiply(&self, x: &[f64], y: &mut [f64]) {
         self.pieces(y).into_par_iter().for_each(|(bands, y)| {
-            Arch::new().dispatch(
+            arch().dispatch(
                 #[inline(always)]
                 || {
                     for band in bands {
@@ -110,7 +110,7 @@ impl Generator for Hybrid {
         let mut sums = Vec::new();
         for band in self.matrix.bands.iter().rev() {
             sums.resize(band.rows.len(), 0.0);
-            Arch::new().dispatch(
+            arch().dispatch(
                 #[inline(always)]
                 || self.beside_diagonal(band, x, &mut sums),
             );

@@ -56,16 +56,7 @@ impl Matrix {
         let side_stride = side.len().checked_div(self.rows()).unwrap_or(0);
         let run = |first, y: &mut [f64], side: &mut [T]| {
             let finish = &finish;
-            Arch::new().dispatch(Rows {
-                matrix: self,
-                x,
-                block,
-                first,
-                y,
-                side,
-                side_stride,
-                finish,
-            });
+            arch().dispatch(Rows { matrix: self, x, block, first, y, side, side_stride, finish });
         };
         // A lone column costs as much as a full register of them.
         let tasks = self.entries() * block.columns.max(4) / TASK;
@@ -83,19 +74,37 @@ impl Matrix {
     }
 }
 
-/// Runs `work`, compiled for the best instruction set. Mark the closure `#[inline(always)]`.
+/// The best instruction set short of AVX-512, whose gathers make the sparse product a third slower.
+#[inline]
+pub(crate) fn arch() -> Arch {
+    match Arch::new() {
+        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+        Arch::V4(simd) => Arch::V3(*simd),
+        other => other,
+    }
+}
+
+/// Runs `work`, compiled for [`arch`]. Mark the closure `#[inline(always)]`.
 #[inline]
 pub(super) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
-    struct Work<F>(F);
-    impl<T, F: FnOnce() -> T> WithSimd for Work<F> {
-        type Output = T;
+    arch().dispatch(Work(work))
+}
 
-        #[inline(always)]
-        fn with_simd<S: Simd>(self, _: S) -> T {
-            (self.0)()
-        }
-    }
+/// Likewise with the widest registers, for work on whole lanes, which gathers nothing.
+#[inline]
+pub(super) fn in_lanes<T>(work: impl FnOnce() -> T) -> T {
     Arch::new().dispatch(Work(work))
+}
+
+struct Work<F>(F);
+
+impl<T, F: FnOnce() -> T> WithSimd for Work<F> {
+    type Output = T;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> T {
+        (self.0)()
+    }
 }
 
 /// Asks for the memory at `index`, which may lie outside `slice`, ahead of its use. The processor's

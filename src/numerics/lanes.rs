@@ -1,4 +1,4 @@
-//! Eight floats that are computed side by side. Inside `kernel::vectorised` each operation becomes
+//! Eight floats that are computed side by side. Inside `kernel::in_lanes` each operation becomes
 //! one or two vector instructions, and gives the same bits on every instruction set.
 
 use std::ops::{Add, Div, Mul, Neg, Sub};

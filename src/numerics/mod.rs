@@ -28,7 +28,7 @@ pub(crate) use bounds::{Bounds, TINY, Target, greatest};
 pub(crate) use double::{Double, Wide};
 pub(crate) use generator::Generator;
 pub(crate) use hybrid::Hybrid;
-pub(crate) use kernel::Block;
+pub(crate) use kernel::{Block, arch};
 pub(crate) use lanes::{LANES, Lanes};
 pub(crate) use matrix::Matrix;
 pub(crate) use poisson::Poisson;

@@ -7,13 +7,12 @@
 
 use mc_models::budget::Budget;
 use mc_models::error::Result;
-use pulp::Arch;
 use rayon::prelude::*;
 
 use super::cones::{Level, Phase, Point, Stencil};
 use super::sweep::Sweep;
 use crate::engines::Approx;
-use crate::numerics::{Block, UNIT};
+use crate::numerics::{Block, UNIT, arch};
 
 /// The multiplications that pay for a thread's task.
 const TASK: usize = 1 << 16;
@@ -155,7 +154,7 @@ fn read(weights: &Level, coefficients: &[f64], stride: usize, rows: &[usize], va
     }
     let (points, task) = (values.len() / rows.len(), TASK.div_ceil(weights.len()));
     let run = |(rows, values): (&[usize], &mut [f64])| {
-        Arch::new().dispatch(
+        arch().dispatch(
             #[inline(always)]
             || {
                 for (&row, values) in rows.iter().zip(values.chunks_exact_mut(points)) {

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use crate::numerics::complex::{Complex, Element, Precision};
-use crate::numerics::kernel::{TASK, vectorised};
+use crate::numerics::kernel::{TASK, in_lanes};
 use crate::numerics::{Double, LANES, UNIT};
 
 /// The rate is this much above the fastest, so that no eigenvalue lies near -1.
@@ -176,7 +176,7 @@ impl MarkedChain {
         // Slices that the closure owns stay in registers.
         let (states, entries) = (&self.states[first..], &self.entries[..]);
         let (classes, marks) = (&factors.classes[..], &factors.marks[..]);
-        vectorised(
+        in_lanes(
             #[inline(always)]
             move || {
                 for ((y, state), &own) in y.iter_mut().zip(states).zip(&x[first..]) {

@@ -1,7 +1,7 @@
 //! Small square matrices with one problem in each lane.
 
 use crate::numerics::complex::Element;
-use crate::numerics::kernel::vectorised;
+use crate::numerics::kernel::in_lanes;
 use crate::numerics::lanes::one_round_at_a_time;
 
 /// A matrix, column by column.
@@ -27,7 +27,7 @@ impl<E: Element> Dense<E> {
     #[inline(never)]
     pub fn multiply(&self, x: &[E], y: &mut [E]) {
         y.fill(E::default());
-        vectorised(
+        in_lanes(
             #[inline(always)]
             || {
                 for (column, &factor) in self.entries.chunks_exact(self.size).zip(x) {
@@ -76,7 +76,7 @@ impl<E: Element> Dense<E> {
 /// `y += factor x`.
 #[inline(never)]
 pub(super) fn axpy<E: Element>(y: &mut [E], factor: E, x: &[E]) {
-    vectorised(
+    in_lanes(
         #[inline(always)]
         || {
             for (y, &x) in y.iter_mut().zip(x) {

@@ -8,7 +8,7 @@ use mc_models::error::Result;
 
 use super::dense::Dense;
 use super::{Factors, MarkedChain};
-use crate::numerics::kernel::vectorised;
+use crate::numerics::kernel::in_lanes;
 use crate::numerics::lanes::one_round_at_a_time;
 use crate::numerics::{LANES, Lanes, UNIT};
 
@@ -218,7 +218,7 @@ impl Run<'_> {
 
 /// Scales the greatest entry to 1, and gives the logarithm of what it was.
 fn normalise(entries: &mut [Lanes]) -> Lanes {
-    let greatest = vectorised(
+    let greatest = in_lanes(
         #[inline(always)]
         || {
             let mut greatest = Lanes::from(1e-100);

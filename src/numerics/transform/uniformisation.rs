@@ -9,7 +9,7 @@ use super::dense::axpy;
 use super::modes::{Modes, Search};
 use super::{Batch, MarkedChain, Reading, Sums, Transform, Weights, total};
 use crate::numerics::complex::{Complex, Element, Precision};
-use crate::numerics::kernel::vectorised;
+use crate::numerics::kernel::in_lanes;
 use crate::numerics::{Double, Lanes, Wide, poisson};
 
 /// The steps after which the cut-off usually ends a stiff chain; the cluster model needs 12,000.
@@ -203,7 +203,7 @@ impl<'a, T: Precision> Series<'a, T> {
             let Weights { left, weights } = &*self.weights[index];
             if let Some(&weight) = weights.get(step.wrapping_sub(*left)) {
                 let (power, factor) = (&mut self.powers[index], &self.factors[index]);
-                let coefficient = vectorised(
+                let coefficient = in_lanes(
                     #[inline(always)]
                     || {
                         let weight = T::real(weight);
