@@ -298,8 +298,17 @@ impl Cone<'_> {
     fn cut_off(&self, plan: &mut Plan, budget: Option<&Budget>) -> Result<()> {
         let (circle, mut needed) = (plan.circle, 0);
         let far = self.norm(circle.far().into());
+        let allowed = QUADRATURE * self.epsilon;
+        // By how much the bounds at `needed` and at `plan.nodes` miss and meet that, as logarithms.
+        let (mut excess, mut slack) = (-allowed.ln(), f64::INFINITY);
         while plan.nodes - needed > LANES as u64 && plan.nodes - needed > plan.nodes / 8 {
-            if budget.is_some() && !self.is_worth_a_run(plan, 4 * (plan.nodes - needed)) {
+            // The bound falls like a Gaussian, which tells the nodes that another run would save.
+            let [low, high] = [needed, plan.nodes].map(|nodes| (nodes as f64).powi(2));
+            let likely = (low + (high - low) * excess / (excess + slack)).sqrt() as u64;
+            let saved = plan.nodes.saturating_sub((likely + 1).next_multiple_of(LANES as u64));
+            if budget.is_some()
+                && self.seconds(plan, saved) < Growth::seconds(self.chain, self.steps())
+            {
                 break;
             }
             let (from, to) = ((needed + LANES as u64) as f64, (plan.nodes - LANES as u64) as f64);
@@ -319,11 +328,12 @@ impl Cone<'_> {
                 let weights = circle.weights_from(xs[lane].norm(), weights.modulus().0[lane]);
                 let rest =
                     2.0 * bounds.0[lane].exp() * weights * (far / self.norm(xs[lane])).max(1.0);
-                if rest <= QUADRATURE * self.epsilon {
-                    (plan.nodes, plan.error) = (indices[lane], QUADRATURE * self.epsilon + rest);
+                if rest <= allowed {
+                    (plan.nodes, plan.error, slack) =
+                        (indices[lane], allowed + rest, (allowed / rest).ln());
                     break;
                 }
-                needed = indices[lane];
+                (needed, excess) = (indices[lane], (rest / allowed).ln());
             }
         }
         Ok(())

@@ -79,7 +79,7 @@ impl Growth {
             knots: Vec::new(),
         };
         run.record();
-        let horizon = steps + 8.0 * steps.sqrt() + STRIDE;
+        let horizon = horizon(steps);
         if dense_seconds(chain, steps) < sparse_seconds(chain, steps) {
             run.by_squaring(horizon, budget)?;
         } else {
@@ -120,6 +120,11 @@ impl Growth {
     }
 }
 
+/// The steps of a run. Later ones have little weight, so the slope of the last knot serves them.
+fn horizon(steps: f64) -> f64 {
+    steps + 2.0 * steps.sqrt() + STRIDE
+}
+
 fn dense_seconds(chain: &MarkedChain, steps: f64) -> f64 {
     /// The logarithms and divisions of a knot, and a real multiply-add in all lanes.
     const KNOT: f64 = 3e-7;
@@ -132,7 +137,7 @@ fn dense_seconds(chain: &MarkedChain, steps: f64) -> f64 {
 fn sparse_seconds(chain: &MarkedChain, steps: f64) -> f64 {
     /// A real product takes this share of the time of a complex one.
     const SHARE: f64 = 0.6;
-    let horizon = steps + 8.0 * steps.sqrt() + STRIDE;
+    let horizon = horizon(steps);
     SHARE * chain.product_seconds() * horizon.min(SHORT / 4.0 + EARLIEST * horizon.sqrt())
 }
 
@@ -151,10 +156,17 @@ impl Run<'_> {
     /// Adds a knot, and gives the least ratio by which an entry grows.
     fn record(&mut self) -> Lanes {
         self.chain.multiply(&self.factors, &self.iterate, &mut self.image);
-        let (mut least, mut ratio) = (Lanes::from(f64::INFINITY), Lanes::from(FLOOR));
-        for (&after, &before) in self.image.iter().zip(&self.iterate) {
-            (least, ratio) = (least.min(after / before), ratio.max(after / before));
-        }
+        let (least, mut ratio) = in_lanes(
+            #[inline(always)]
+            || {
+                let (mut least, mut ratio) = (Lanes::from(f64::INFINITY), Lanes::from(FLOOR));
+                for (&after, &before) in self.image.iter().zip(&self.iterate) {
+                    (least, ratio) = (least.min(after / before), ratio.max(after / before));
+                    one_round_at_a_time();
+                }
+                (least, ratio)
+            },
+        );
         if let Some(previous) = self.knots.last() {
             ratio = ratio.min(previous.ratio);
         }
