@@ -159,7 +159,7 @@ def sweeps(mc: Path) -> str:
             "--const",
         ]
         one = fastest([*command, f"M=80,B={last}"])
-        hundred = fastest([*command, f"M=80,B={last / 100}:{last / 100}:{last}"], repeats=1)
+        hundred = fastest([*command, f"M=80,B={last / 100}:{last / 100}:{last}"])
         assert len(hundred.json()["results"]) == 100
         times = [f"{outcome.seconds:.2f} s" for outcome in (one, hundred)]
         rows.append([f"`{operator}`", *times, f"{hundred.seconds / one.seconds:.1f}x"])

@@ -61,9 +61,9 @@ def cluster(mc: Path, model: Path) -> str:
     """The chance of four nines, whole processes."""
 
     def downtime(size: int, years: int, bound: str, more: str = "") -> Run:
-        time = HOURS * years
+        time, repeats = HOURS * years, 1 if "inf" in bound else 3
         formula = f'P=?[F[{time},{time}]{{"time_not_min"}}{bound} true]'
-        return fastest([mc, model, formula, "--const", f"N={size}{more}", "--json"], repeats=2)
+        return fastest([mc, model, formula, "--const", f"N={size}{more}", "--json"], repeats)
 
     cases = [(16, 1, "[0,53/60]"), (16, 10, "[0,53/60]"), (16, 10, "[0,530/60]")]
     cases += [(16, 1, "(100,inf)"), (64, 1, "[0,53/60]")]

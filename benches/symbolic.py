@@ -77,10 +77,9 @@ class Bench:
         return compared(own, "Storm", seconds)
 
     def count(self) -> Cells:
-        """Counting a model far beyond memory, against Storm building a small one."""
-        kanban = self.model("kanban.sm")
-        own = self.mc("info", kanban, "--const", "t=20", "--symbolic")
-        return compared(own, "Storm on fms n=8", storm(self.model("fms.sm"), "n=8")[0])
+        """Counting a model far beyond memory."""
+        own = self.mc("info", self.model("kanban.sm"), "--const", "t=20", "--symbolic")
+        return own.json()["model"]["states"], f"{own.seconds:.2f} s", "", ""
 
     def against_sparse(self, *arguments: str | Path) -> Cells:
         """One command on both paths."""
