@@ -62,6 +62,16 @@ impl Interval {
         if self.is_point() { self.low_open || self.high_open } else { self.low > self.high }
     }
 
+    /// The numbers that do not meet the lower bound.
+    pub fn below(self) -> Self {
+        Self { high_open: !self.low_open, ..Self::closed(0.0, self.low) }
+    }
+
+    /// The numbers that break the upper bound.
+    pub fn above(self) -> Self {
+        Self { low_open: !self.high_open, ..Self::closed(self.high, f64::INFINITY) }
+    }
+
     /// Whether `x` meets the lower bound.
     pub fn reached_by(self, x: f64) -> bool {
         let order = compare(x, self.low);

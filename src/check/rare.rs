@@ -1,7 +1,7 @@
 //! Rare events under a reward bound. There epsilon is absolute, so a probability that it leaves
 //! with fewer than three digits is computed again with a smaller one.
 
-use mc_logic::interval::{Interval, Window};
+use mc_logic::interval::Window;
 use mc_models::chain::StateId;
 use mc_models::error::Result;
 
@@ -146,13 +146,7 @@ impl Evaluation<'_> {
         let safe = if from_origin { Bracket::exact(&safe.sure - &goal.sure) } else { safe.clone() };
         let reached = Query::Until { safe, goal: goal.clone(), reward, negated: false };
         let outside = windows.iter().flat_map(|&Window { time, reward }| {
-            let below =
-                Interval { high_open: !reward.low_open, ..Interval::closed(0.0, reward.low) };
-            let above = Interval {
-                low_open: !reward.high_open,
-                ..Interval::closed(reward.high, f64::INFINITY)
-            };
-            [below, above].map(|reward| Window { time, reward })
+            [reward.below(), reward.above()].map(|reward| Window { time, reward })
         });
         let outside = self.run(&reached, &outside.collect::<Vec<_>>(), &request)?;
         for (sum, sides) in sums.iter_mut().zip(outside.chunks(2)) {

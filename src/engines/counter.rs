@@ -93,9 +93,11 @@ impl Engine for Counter {
 /// The sums that must be told apart: up to the upper bound, or else below the lower one.
 fn sums(until: &Until<'_>) -> Result<Sums> {
     let reward = until.window.reward;
-    let below = Interval { high_open: !reward.low_open, ..Interval::closed(0.0, reward.low) };
-    let range =
-        if reward.is_bounded() { Interval { low: 0.0, low_open: false, ..reward } } else { below };
+    let range = if reward.is_bounded() {
+        Interval { low: 0.0, low_open: false, ..reward }
+    } else {
+        reward.below()
+    };
     let impulses =
         until.safe.iter().flat_map(|state| until.transitions(state)).map(|(.., impulse)| impulse);
     Sums::new(impulses, range, f64::INFINITY)

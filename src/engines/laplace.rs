@@ -90,7 +90,7 @@ impl Engine for Laplace {
 
 impl Laplace {
     /// The first `windows`, which are sorted by falling reward bound, that can share a series.
-    pub fn band(windows: &[Window]) -> &[Window] {
+    fn band(windows: &[Window]) -> &[Window] {
         let least = windows[0].reward.high / SPREAD;
         &windows[..windows.partition_point(|window| window.reward.high >= least)]
     }

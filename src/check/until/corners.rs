@@ -8,8 +8,7 @@ pub(super) fn of(Window { time, reward }: Window) -> Vec<(Window, f64)> {
     let up_to = |high, high_open| Interval { low: 0.0, high, low_open: false, high_open };
     // The time of a transition has no atoms, but the reward may have.
     let times = [(Interval::closed(0.0, time.high), 1.0), (up_to(time.low, time.low == 0.0), -1.0)];
-    let rewards =
-        [(up_to(reward.high, reward.high_open), 1.0), (up_to(reward.low, !reward.low_open), -1.0)];
+    let rewards = [(up_to(reward.high, reward.high_open), 1.0), (reward.below(), -1.0)];
     let corners = times
         .iter()
         .flat_map(|&(time, a)| rewards.map(|(reward, b)| (Window { time, reward }, a * b)));

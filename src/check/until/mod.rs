@@ -102,15 +102,11 @@ impl Solver {
             (Until { safe: &safe, ..*until }.reward_range(), Passes::default());
         for (index, &window) in windows.iter().enumerate() {
             if open.iter().any(|&state| known[index].exact(state).is_none()) {
-                let is_automatic = self.engine.is_none();
-                passes.add(
-                    index,
-                    if is_automatic {
-                        table::binding(window, range, jumps.is_none())
-                    } else {
-                        window
-                    },
-                );
+                let window = match self.engine {
+                    Some(_) => window,
+                    None => table::binding(window, range, jumps.is_none()),
+                };
+                passes.add(index, window);
             }
         }
         let computed = passes.run(windows.len(), |windows| {

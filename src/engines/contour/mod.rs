@@ -1,4 +1,4 @@
-//! The contour method: a proved bound at any size and stiffness (`docs/algorithms.md`).
+//! The contour method: a proved bound at any size and stiffness (`docs/contour.md`).
 //!
 //! `reduction` turns an until into signed values of the distribution `Pr{Y_t <= y, X_t in f}`, which
 //! `distribution` computes. Between two reward rates, in a `cone`, that is the chance that a whole
