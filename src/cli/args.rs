@@ -60,7 +60,7 @@ pub(super) enum Command {
 
 #[derive(Args)]
 pub(super) struct Check {
-    /// The model: .mrm, .tra, .prism, .sm, .gspn, .pnml, .pnpro, .lares, .spa, .mioa, .arcade or .mfm
+    /// The model; its extension names the language
     #[arg(required = true)]
     pub model: Option<PathBuf>,
     /// What to check; with no formula and no --props, the measures that the model declares

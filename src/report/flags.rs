@@ -1,7 +1,7 @@
 //! The library's messages in the words of the command line.
 
 /// What the library calls an option or a study, and what the command does. The first match counts.
-const WORDS: [(&str, &str); 12] = [
+const WORDS: &[(&str, &str)] = &[
     ("Options::constants", "--const"),
     ("Options::engine", "--engine"),
     ("Options::epsilon", "--epsilon"),
@@ -11,6 +11,7 @@ const WORDS: [(&str, &str); 12] = [
     ("Options::symbolic", "--symbolic"),
     ("Options::threads", "--threads"),
     ("Options::weight", "--weight"),
+    ("Sweep::properties", "--props"),
     ("Sweep::shard", "--shard"),
     ("`ModelSpec::info` on decision diagrams", "`mc info --symbolic`"),
     ("ModelSpec::", "mc "),

@@ -7,6 +7,7 @@
 
 pub mod arcade;
 pub mod definitions;
+mod detect;
 pub mod explicit;
 pub mod export;
 pub mod gspn;
@@ -152,9 +153,12 @@ const READERS: &[(&str, Reader, &[Translator])] = &[
     ("tra", Reader::Files(explicit::read), &[]),
     ("prism", Reader::Text(prism::read), &[]),
     ("sm", Reader::Text(prism::read), &[]),
+    ("pm", Reader::Text(prism::read), &[]),
+    ("ma", Reader::Text(prism::read), &[]),
     ("gspn", Reader::Text(gspn::read), &[]),
     ("pnml", Reader::Text(pnml::read), &[]),
     ("pnpro", Reader::Text(pnpro::read), &[]),
+    ("xml", Reader::Text(detect::read_xml), &[]),
     (
         "lares",
         Reader::Text(lares::read),
@@ -194,12 +198,6 @@ pub fn read(path: &Path, reading: &Reading) -> Result<Model> {
             let source = Source::read(path)?;
             read(&source, reading).map_err(|error| error.within(&source))
         }
-        None => {
-            let known: Vec<String> =
-                READERS.iter().map(|(extension, ..)| format!(".{extension}")).collect();
-            let message =
-                format!("cannot tell the language of {} from its extension", path.display());
-            Err(Error::input(message).help(format!("mc reads {}", known.join(", "))))
-        }
+        None => Err(detect::unknown_language(path)),
     }
 }
