@@ -10,11 +10,11 @@ use mc_models::syntax::ast::{Kind, Name};
 
 use super::number::Number;
 use crate::engines::Approx;
-use crate::numerics::UNIT;
+use crate::numerics::UNIT_ROUNDOFF;
 
 /// The relative error of `exp`, `pow` and `log`. The worst is `log` with a base, which divides two
 /// logarithms that are each within one unit in the last place.
-const LIBRARY_ROUNDING: f64 = 6.0 * UNIT;
+const LIBRARY_ROUNDING: f64 = 6.0 * UNIT_ROUNDOFF;
 
 /// An arithmetic operator or function.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -88,10 +88,10 @@ impl Operation {
         }
         let rounding = match self {
             Self::Call(Function::Exp | Function::Pow | Function::Log) => LIBRARY_ROUNDING,
-            _ => UNIT,
+            _ => UNIT_ROUNDOFF,
         };
         let reach = (high - value).max(value - low) + rounding * low.abs().max(high.abs());
-        with_error((reach * (1.0 + 4.0 * UNIT)).max(f64::MIN_POSITIVE))
+        with_error((reach * (1.0 + 4.0 * UNIT_ROUNDOFF)).max(f64::MIN_POSITIVE))
     }
 
     /// The results at the ends of the operands' intervals, and at the points inside them where an

@@ -4,7 +4,7 @@ use mc_models::network::BinaryOp;
 
 use super::answer::Verdict;
 use crate::engines::{Approx, ErrorKind, Values};
-use crate::numerics::UNIT;
+use crate::numerics::UNIT_ROUNDOFF;
 
 /// A number with its error, and what the graph tells about a probability beyond that.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -78,7 +78,8 @@ impl Number {
     /// 1 minus this number.
     pub fn complement(self) -> Self {
         let (value, error) = (1.0 - self.approx.value, self.approx.error);
-        let error = if error == 0.0 { 0.0 } else { (error + UNIT * value.abs()).next_up() };
+        let error =
+            if error == 0.0 { 0.0 } else { (error + UNIT_ROUNDOFF * value.abs()).next_up() };
         Self {
             approx: Approx { value, error },
             above_zero: self.below_one,

@@ -259,11 +259,11 @@ fn refuse_unseen(automaton: &Automaton, logic: Logic, chain: &Mrm, budget: &Budg
     let steps = automaton.steps(chain)?;
     let mut occurs = vec![false; chain.actions.len()];
     for transition in &steps.transitions.list {
-        occurs.get_mut(transition.action as usize).into_iter().for_each(|seen| *seen = true);
+        occurs.get_mut(transition.action.index()).into_iter().for_each(|seen| *seen = true);
     }
     for &(action, span) in &automaton.named {
-        let name = &chain.actions[action as usize];
-        match chain.unfolding.as_ref().map(|unfolding| unfolding.roles[action as usize]) {
+        let name = &chain.actions[action.index()];
+        match chain.unfolding.as_ref().map(|unfolding| unfolding.roles[action.index()]) {
             Some(Role::Hidden) => {
                 return Err(Error::at(span, format!("the action `{name}` is hidden")));
             }
@@ -271,7 +271,7 @@ fn refuse_unseen(automaton: &Automaton, logic: Logic, chain: &Mrm, budget: &Budg
                 let message = format!("`{name}` is a delay, and a programme sees only actions");
                 return Err(Error::at(span, message).help("in `path{...}` a delay is a step too"));
             }
-            _ if !occurs[action as usize] => {
+            _ if !occurs[action.index()] => {
                 budget.warn(format!("the action `{name}` never happens"))
             }
             _ => {}

@@ -9,7 +9,7 @@ use mc_models::error::Result;
 
 use super::phases::{self, widened};
 use super::{Approx, Request, Until, Values, csl};
-use crate::numerics::UNIT;
+use crate::numerics::UNIT_ROUNDOFF;
 use crate::numerics::censor::Exits;
 
 /// The probabilities for windows without a time bound.
@@ -124,7 +124,7 @@ impl Dual {
             }
         });
         let fastest = timed.iter().map(|state| dual.leaving(state)).fold(0.0, f64::max);
-        let rounding = 8.0 * UNIT * exits.depth as f64;
+        let rounding = 8.0 * UNIT_ROUNDOFF * exits.depth as f64;
         Ok(Self { rates: dual, timed, exits, fastest, rounding })
     }
 

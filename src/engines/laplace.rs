@@ -12,7 +12,7 @@ use mc_models::error::{Cause, Error, Result};
 use num_complex::Complex64;
 
 use super::{Approx, Cost, Engine, ErrorKind, Request, Size, Until, Values};
-use crate::numerics::{Block, Matrix, Poisson, Subset, UNIT, poisson, weighted_iterates};
+use crate::numerics::{Block, Matrix, Poisson, Subset, UNIT_ROUNDOFF, poisson, weighted_iterates};
 
 /// The frequencies of one block.
 const BATCH: usize = 16;
@@ -144,7 +144,7 @@ impl Series {
             let filters: Vec<Vec<f64>> = (2 * terms / 3..=terms).rev().map(euler_weights).collect();
             // Aliasing, and the rounding of the steps as a random walk that the inversion amplifies.
             let floor = 1.0 / self.damping.exp_m1()
-                + (0.5 * self.damping).exp() * UNIT * (steps as f64).sqrt();
+                + (0.5 * self.damping).exp() * UNIT_ROUNDOFF * (steps as f64).sqrt();
             let invert = |window: &Window| -> Vec<Approx> {
                 let time = times.partition_point(|&time| time < window.time.high);
                 let factors: Vec<Complex64> =

@@ -5,7 +5,7 @@ use mc_models::chain::{Rates, StateId, StateSet};
 
 use super::until::transitions;
 use super::{Approx, ErrorKind, Jumps, Values};
-use crate::numerics::{Generator, UNIT};
+use crate::numerics::{Generator, UNIT_ROUNDOFF};
 
 /// The probability that the first transition, perhaps a self-loop, lands in `target` inside a window.
 pub(crate) struct Next<'a> {
@@ -86,7 +86,7 @@ fn probability(
         let shift =
             |time: f64| if survival(time) > 0.0 { exit * time * survival(time) } else { 0.0 };
         sum.value += term;
-        sum.error += roundings * UNIT * (term + shift(times.low) + shift(times.high));
+        sum.error += roundings * UNIT_ROUNDOFF * (term + shift(times.low) + shift(times.high));
         sum.error = sum.error.max(f64::MIN_POSITIVE);
     }
     if may_miss || exit == 0.0 { sum } else { Approx::exact(1.0) }

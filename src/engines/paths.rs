@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use mc_models::error::{Cause, Error, Result};
 
 use super::{Approx, Cost, Engine, ErrorKind, Parameter, Request, Size, Until, Values};
-use crate::numerics::{Matrix, Poisson, Subset, UNIT, poisson};
+use crate::numerics::{Matrix, Poisson, Subset, UNIT_ROUNDOFF, poisson};
 
 /// The most merged paths of one length.
 const MAX_PATHS: usize = 5_000_000;
@@ -147,7 +147,7 @@ impl Explorer {
             paths = longer;
         }
         let roundings = (self.steps.right() + 1) * (self.matrix.widest_row() + 12) + terms;
-        let rounding = UNIT * roundings as f64 + self.steps.rounding;
+        let rounding = UNIT_ROUNDOFF * roundings as f64 + self.steps.rounding;
         Ok((Approx { value: sum, error: discarded + self.steps.lost + rounding }, discarded))
     }
 

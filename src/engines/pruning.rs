@@ -10,7 +10,7 @@ use mc_models::chain::StateSet;
 use mc_models::error::Result;
 
 use super::{Contour, Engine, Request, Size, Success, Until};
-use crate::numerics::{Block, Matrix, Subset, UNIT, poisson};
+use crate::numerics::{Block, Matrix, Subset, UNIT_ROUNDOFF, poisson};
 
 /// Smaller probabilities are dropped, since subnormal numbers are slow.
 const NEGLIGIBLE: f64 = 1e-200;
@@ -88,7 +88,7 @@ pub(crate) fn prune(
         }
     }
     let (kept, lost) = likeliest(until, &forward, &visits, request.epsilon / 2.0, request);
-    let rounding = UNIT * (last * (forward.widest_row() + 4) + live.len()) as f64;
+    let rounding = UNIT_ROUNDOFF * (last * (forward.widest_row() + 4) + live.len()) as f64;
     Ok((
         kept,
         lost * (1.0 + rounding)

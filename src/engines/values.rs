@@ -1,6 +1,6 @@
 //! Numbers with their errors: what every engine returns.
 
-use crate::numerics::UNIT;
+use crate::numerics::UNIT_ROUNDOFF;
 
 /// What an error figure promises, from the strongest to the weakest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -62,7 +62,7 @@ impl Approx {
         let underflow = if is_zero { 0.0 } else { 0f64.next_up() };
         Self {
             value,
-            error: error + (terms.len() + 1) as f64 * (UNIT * (size + error) + underflow),
+            error: error + (terms.len() + 1) as f64 * (UNIT_ROUNDOFF * (size + error) + underflow),
         }
     }
 

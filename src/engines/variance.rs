@@ -6,7 +6,7 @@
 use mc_models::error::Result;
 
 use super::{Approx, Request, Values};
-use crate::numerics::UNIT;
+use crate::numerics::UNIT_ROUNDOFF;
 
 /// The centres that are tried, for distributions whose means lie far apart.
 const MAX_CENTRES: usize = 6;
@@ -59,8 +59,9 @@ fn about(
     let seconds = variances.iter_mut().flat_map(|values| &mut values.entries);
     let means = seconds.zip(above.zip(below)).map(|(second, (above, below))| {
         let (offset, error) = (above.value - below.value, above.error + below.error);
-        let error =
-            second.error + error * (2.0 * offset.abs() + error) + 16.0 * UNIT * second.value;
+        let error = second.error
+            + error * (2.0 * offset.abs() + error)
+            + 16.0 * UNIT_ROUNDOFF * second.value;
         *second = Approx { value: (second.value - offset * offset).max(0.0), error };
         centre + offset
     });

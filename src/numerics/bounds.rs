@@ -3,7 +3,7 @@
 use mc_models::budget::Budget;
 use mc_models::chain::{StateId, StateSet};
 
-use super::UNIT;
+use super::UNIT_ROUNDOFF;
 
 /// Values below this share of a problem's scale are not told from 0: they are about to underflow.
 pub(crate) const TINY: f64 = 1e-290;
@@ -32,7 +32,7 @@ impl Bounds {
 
     /// The bounds after a number of roundings whose relative errors add up to `relative`.
     pub fn widened(self, relative: f64) -> Self {
-        let factor = (relative * (1.0 + 1e-9) + 4.0 * UNIT).exp();
+        let factor = (relative * (1.0 + 1e-9) + 4.0 * UNIT_ROUNDOFF).exp();
         let high = if self.high == 0.0 { 0.0 } else { self.high * factor };
         Self { low: self.low / factor, high }
     }

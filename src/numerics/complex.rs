@@ -4,12 +4,12 @@ use std::ops::{Add, Mul, Neg, Sub};
 
 use super::kernel::in_lanes;
 use super::lanes::Float;
-use super::{Double, LANES, Lanes, UNIT, Wide};
+use super::{Double, LANES, Lanes, UNIT_ROUNDOFF, Wide};
 
 /// An entry of a vector. The methods are meant for use inside [`in_lanes`].
 pub(crate) trait Element: Copy + Default + Send + Sync {
     /// A bound on the relative error of one real operation.
-    const UNIT: f64;
+    const UNIT_ROUNDOFF: f64;
 
     /// The same real number in each lane.
     fn real(number: Double) -> Self;
@@ -30,7 +30,7 @@ pub(crate) trait Precision: Element + Neg<Output = Self> {
 }
 
 impl Element for Lanes {
-    const UNIT: f64 = UNIT;
+    const UNIT_ROUNDOFF: f64 = UNIT_ROUNDOFF;
 
     #[inline(always)]
     fn real(number: Double) -> Self {
@@ -66,7 +66,7 @@ impl Precision for Lanes {
 }
 
 impl Element for Wide {
-    const UNIT: f64 = 2.0 * Double::UNIT;
+    const UNIT_ROUNDOFF: f64 = 2.0 * Double::UNIT_ROUNDOFF;
 
     #[inline(always)]
     fn real(number: Double) -> Self {
@@ -109,7 +109,7 @@ pub(crate) struct Complex<T = Wide> {
 }
 
 impl<T: Precision> Element for Complex<T> {
-    const UNIT: f64 = T::UNIT;
+    const UNIT_ROUNDOFF: f64 = T::UNIT_ROUNDOFF;
 
     #[inline(always)]
     fn real(number: Double) -> Self {

@@ -2,7 +2,7 @@
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-use super::UNIT;
+use super::UNIT_ROUNDOFF;
 use super::lanes::{Float, Lanes};
 
 /// `high + low`, where `low` is below the last digit of `high`.
@@ -19,7 +19,7 @@ pub(crate) type Wide = DoubleDouble<Lanes>;
 
 impl<F: Float> DoubleDouble<F> {
     /// A bound on the error of one operation, relative to the magnitudes that it combines.
-    pub const UNIT: f64 = 16.0 * UNIT * UNIT;
+    pub const UNIT_ROUNDOFF: f64 = 16.0 * UNIT_ROUNDOFF * UNIT_ROUNDOFF;
 
     #[inline(always)]
     pub fn exact(high: F) -> Self {
@@ -80,7 +80,7 @@ impl Wide {
 }
 
 /// A sum of products with about twice the digits, at less cost than [`Double`] (Ogita, Rump and
-/// Oishi 2005). The error of `n` terms is at most `UNIT` times the result, plus `(2 n UNIT)^2` times
+/// Oishi 2005). The error of `n` terms is at most `UNIT_ROUNDOFF` times the result, plus `(2 n UNIT_ROUNDOFF)^2` times
 /// the sum of their magnitudes.
 pub(super) struct Compensated {
     sum: f64,
@@ -180,7 +180,7 @@ mod tests {
     fn thirty_digits_survive() {
         let third = Double::from(1.0) / Double::from(3.0);
         let rest = third * third * Double::from(9.0) + Double::from(-1.0);
-        assert!(rest.rounded().abs() <= 4.0 * Double::UNIT);
+        assert!(rest.rounded().abs() <= 4.0 * Double::UNIT_ROUNDOFF);
         let sum = Double::from(1.0) + Double::from(1e-25) + Double::from(-1.0);
         assert_eq!(sum.rounded(), 1e-25);
     }

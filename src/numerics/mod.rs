@@ -37,4 +37,4 @@ pub(crate) use sliced::SellMatrix;
 pub(crate) use subset::Subset;
 
 /// The unit roundoff: the greatest relative error of one operation.
-pub(crate) const UNIT: f64 = f64::EPSILON / 2.0;
+pub(crate) const UNIT_ROUNDOFF: f64 = f64::EPSILON / 2.0;

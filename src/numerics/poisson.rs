@@ -11,11 +11,11 @@ use mc_models::budget::Budget;
 use mc_models::error::Result;
 use statrs::function::factorial::factorial;
 
-use super::UNIT;
+use super::UNIT_ROUNDOFF;
 
 /// A bound on the relative error of [`probability`] where it does not underflow: the exponent is
 /// at most 745 and is computed within a few dozen roundings.
-pub(crate) const ROUNDING: f64 = 32768.0 * UNIT;
+pub(crate) const ROUNDING: f64 = 32768.0 * UNIT_ROUNDOFF;
 
 /// The probabilities of the counts `left..=right()`, which have nearly all the mass.
 #[derive(Clone, Debug)]
@@ -48,7 +48,7 @@ impl Poisson {
         }
         let lost = lower_tail(mean, left) + upper_tail(mean, right);
         // The exponent at the mode is below 1, so that its probability is within 64 roundings.
-        let rounding = (64.0 + 2.0 * weights.len() as f64) * UNIT;
+        let rounding = (64.0 + 2.0 * weights.len() as f64) * UNIT_ROUNDOFF;
         Ok(Self { left: left as usize, lost, rounding, weights })
     }
 
@@ -125,7 +125,7 @@ fn first_where(mut low: f64, mut high: f64, holds: impl Fn(f64) -> bool) -> f64 
 
 /// A bound on a probability whose terms start at `first` and fall by `ratio` at least.
 fn geometric_sum(first: f64, ratio: f64) -> f64 {
-    let gap = 1.0 - ratio - 4.0 * UNIT;
+    let gap = 1.0 - ratio - 4.0 * UNIT_ROUNDOFF;
     if gap > 0.0 { (first * (1.0 + ROUNDING) / gap).min(1.0) } else { 1.0 }
 }
 

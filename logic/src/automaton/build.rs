@@ -21,7 +21,7 @@ impl Automaton {
         budget: &Budget,
     ) -> Result<Self> {
         let mut builder = Builder {
-            actions: actions.iter().map(String::as_str).zip(0..).collect(),
+            actions: actions.iter().map(String::as_str).zip((0..).map(ActionId::new)).collect(),
             scope,
             budget,
             indices: Vec::new(),

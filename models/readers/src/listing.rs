@@ -65,7 +65,7 @@ impl Listing {
     /// The id of the action `name`, which is added if it is new.
     pub fn action(&mut self, name: &str) -> ActionId {
         let known = self.actions.get_index_of(name);
-        known.unwrap_or_else(|| self.actions.insert_full(name.to_owned()).0) as ActionId
+        ActionId::new(known.unwrap_or_else(|| self.actions.insert_full(name.to_owned()).0))
     }
 
     /// Refuses a chain of this size, with the labels and rewards known so far, if it is too large.
@@ -166,7 +166,7 @@ impl ListedReward {
 /// Makes `variables` known to formulas. Of two with one name, the first counts.
 pub fn declare(variables: &[Variable], scope: &mut Scope) {
     for (id, variable) in variables.iter().enumerate() {
-        let value = Expr::variable(id as VarId, variable.domain.ty());
+        let value = Expr::variable(VarId::new(id), variable.domain.ty());
         scope.names.entry(variable.name.clone()).or_insert(value);
     }
 }

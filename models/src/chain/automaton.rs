@@ -65,7 +65,7 @@ impl Mrm {
     pub fn steps(&self, mut named: impl Iterator<Item = ActionId>) -> Result<Steps<'_>> {
         let unsupported = |message| Error::new(Cause::Unsupported, message);
         let seen = self.unfolding.as_deref().filter(|Unfolding { roles, choices, .. }| {
-            *choices != Choices::Weighted || named.any(|it| roles[it as usize] == Role::Visible)
+            *choices != Choices::Weighted || named.any(|it| roles[it.index()] == Role::Visible)
         });
         match seen {
             None => {
@@ -122,7 +122,7 @@ impl Steps<'_> {
 /// The refusal of the choice between the transitions `competing` in the state called `state`.
 pub fn nondeterminism(state: &str, competing: &[Transition], actions: &[String]) -> Error {
     let mut names: Vec<String> =
-        competing.iter().map(|option| format!("`{}`", actions[option.action as usize])).collect();
+        competing.iter().map(|option| format!("`{}`", actions[option.action.index()])).collect();
     names.sort();
     names.dedup();
     let competitors = match names.split_last() {

@@ -189,7 +189,7 @@ impl Atoms<'_> {
             return Err(Error::unknown(span, what, name, known));
         };
         let (index, _) = self.sets.borrow_mut().insert_full(name.to_owned(), set);
-        Ok(Expr::variable((self.variables + index) as VarId, Type::Bool))
+        Ok(Expr::variable(VarId::new(self.variables + index), Type::Bool))
     }
 }
 

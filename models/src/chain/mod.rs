@@ -21,7 +21,8 @@ pub use valuations::Valuations;
 
 pub use crate::network::compiled::{Field, Layout};
 
-/// The number of a state, from 0.
+/// The number of a state, from 0. It is a plain `u32`, since it is also the column index of the CSR
+/// matrices: `sprs` stores slices of it, and the kernels gather with them.
 pub type StateId = u32;
 
 /// A labelled Markov reward model.

@@ -31,7 +31,7 @@ pub fn automaton(
     let bytes = 2 * (found.matrix.bytes() + size_of_val(&found.packed[..]));
     budget.reserve("exploring", bytes as f64)?;
     let (mut transitions, impulses) = found.matrix.into_listed();
-    let activity = |one: &Transition| &network.activities[one.action as usize];
+    let activity = |one: &Transition| &network.activities[one.action.index()];
     let vanishing = StateSet::from_fn(transitions.starts.len() - 1, |state| {
         transitions.of(state).first().is_some_and(|one| activity(one).timing != Timing::Timed)
     });
@@ -54,7 +54,7 @@ pub fn automaton(
 fn timeless(network: &Network, cycle: &Cycle, valuations: &Valuations) -> Error {
     const SHOWN: usize = 12;
     let name = |step: &Transition| {
-        format!("`{}`", network.actions.get(step.action as usize).map_or("tau", String::as_str))
+        format!("`{}`", network.actions.get(step.action.index()).map_or("tau", String::as_str))
     };
     let names: Vec<String> = cycle.transitions.iter().take(SHOWN).map(name).collect();
     let more = if cycle.transitions.len() > SHOWN { ", ..." } else { "" };

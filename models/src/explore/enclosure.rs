@@ -28,7 +28,7 @@ impl Enclosure {
         let of = |operand| Self::of(operand, state);
         let found = match expr.node() {
             Node::Constant(value) => Self::ray(value.real(), 0.0),
-            Node::Variable(id) => state[*id as usize],
+            Node::Variable(id) => state[id.index()],
             Node::Unary(UnaryOp::Not, operand) => Self::verdict(of(operand).truth().map(|t| !t)),
             Node::Unary(UnaryOp::Negate, operand) => of(operand).negated(),
             Node::Binary(op, [a, b]) => Self::binary(*op, of(a), of(b)),

@@ -24,7 +24,7 @@ impl Move {
     pub fn target(&self, state: &[i32]) -> Vec<i32> {
         let mut target = state.to_vec();
         for &(variable, value) in &self.updates {
-            target[variable as usize] = value;
+            target[variable.index()] = value;
         }
         target
     }
@@ -181,7 +181,7 @@ impl At<'_> {
                     None => joint.updates.push((update.variable, value)),
                     Some(&(_, other)) if other == value => {}
                     Some(&(variable, other)) => {
-                        let name = &self.network.variables[variable as usize].name;
+                        let name = &self.network.variables[variable.index()].name;
                         let what = format!("`{name}` would become both {other} and {value}");
                         return Err(self.error(command.span, what));
                     }
@@ -192,7 +192,7 @@ impl At<'_> {
     }
 
     fn new_value(self, update: &Assignment, span: Span) -> Result<i32> {
-        let variable = &self.network.variables[update.variable as usize];
+        let variable = &self.network.variables[update.variable.index()];
         let (low, high) = variable.domain.bounds();
         let value = self.eval(&update.value, span)?;
         let objection = match (value.whole(), &variable.domain) {

@@ -169,7 +169,7 @@ impl Builder<'_> {
         Activity {
             step: self.step(&activity.step),
             action: match listing {
-                Listing::Moves => id as ActionId,
+                Listing::Moves => ActionId::new(id),
                 _ => visible.unwrap_or(Transition::SILENT),
             },
             impulses: impulses
@@ -201,7 +201,7 @@ impl Builder<'_> {
     fn command(&mut self, command: &network::Command) -> Command {
         let (mut patches, mut computed, mut fits) = (Vec::<Patch>::new(), Vec::new(), Vec::new());
         for update in &command.updates {
-            let id = update.variable as usize;
+            let id = update.variable.index();
             let (field, bounds) = (self.packing.layout.fields[id], self.packing.bounds[id]);
             let Some(patch) = self.patch(update, field) else {
                 computed.push(Computed {

@@ -148,9 +148,8 @@ impl<'a> Search<'a> {
         }
         let is_tangible = |&row: &usize| {
             let first = self.matrix.first(row);
-            first.is_none_or(|it| {
-                self.network.activities[it.action as usize].timing == Timing::Timed
-            })
+            first
+                .is_none_or(|it| self.network.activities[it.action.index()].timing == Timing::Timed)
         };
         let (rows, tangible) = self.counted;
         let tangible = tangible + (rows..self.matrix.rows()).filter(is_tangible).count();

@@ -7,7 +7,7 @@ use super::enclosure::Enclosure;
 use super::moves::At;
 use crate::budget::Budget;
 use crate::error::{Error, Result};
-use crate::network::{Domain, Expr, Network, Start};
+use crate::network::{Domain, Expr, Network, Start, VarId};
 use crate::syntax::Span;
 
 const TASK: &str = "listing the initial states";
@@ -41,7 +41,7 @@ fn satisfying(
     // Variables that the condition ignores come last, or a failure would be found once for each
     // of their values.
     let mut order: Vec<usize> = (0..network.variables.len()).collect();
-    order.sort_by_key(|&id| !read.contains(&(id as u32)));
+    order.sort_by_key(|&id| !read.contains(&VarId::new(id)));
     let range =
         |domain: &Domain| Enclosure::between(domain.bounds().0.into(), domain.bounds().1.into());
     let mut parts = vec![network.variables.iter().map(|v| range(&v.domain)).collect::<Vec<_>>()];

@@ -176,7 +176,7 @@ fn repeats(network: &Network, activity: usize, from: &[i32], to: &[i32], slopes:
     let arrives = |joint_move: &Vec<&Command>| {
         let mut reached = sources.clone();
         for update in joint_move.iter().flat_map(|command| &command.updates) {
-            reached[update.variable as usize] = Enclosure::of(&update.value, &sources);
+            reached[update.variable.index()] = Enclosure::of(&update.value, &sources);
         }
         reached == targets
             && at.join(joint_move).is_ok()

@@ -13,8 +13,8 @@ use crate::budget::Budget;
 use crate::error::{Cause, Error, Result};
 use crate::syntax::Span;
 
-/// Added to a variable's id, it reads the state that is entered.
-pub const ENTERED: VarId = 1 << 30;
+/// Added to a variable's index, it reads the state that is entered.
+const ENTERED: usize = 1 << 30;
 /// The parts into which one synchronisation may be split.
 const MAX_PARTS: usize = 1 << 14;
 /// What a node of an expression takes.
@@ -22,7 +22,12 @@ const NODE_BYTES: f64 = 80.0;
 
 /// `expr` in the state that is entered. Its variables must be whole numbers.
 pub fn on_arrival(expr: &Expr) -> Expr {
-    expr.substitute(&|id| Some(Expr::variable(id | ENTERED, Type::Int)))
+    expr.substitute(&|id| Some(Expr::variable(VarId::new(id.index() | ENTERED), Type::Int)))
+}
+
+/// The variable that `id` reads in the state that is entered, if [`on_arrival`] made it.
+pub fn entered(id: VarId) -> Option<VarId> {
+    id.index().checked_sub(ENTERED).map(VarId::new)
 }
 
 /// An impulse whose value may hold parts made by [`on_arrival`].
@@ -40,12 +45,12 @@ pub struct Arrival {
 /// Adds `impulses` to a network that has none yet. Parts of an activity keep its name and action.
 pub fn add_impulses(network: &mut Network, impulses: &[Arrival], budget: &Budget) -> Result<()> {
     let Some(first) = impulses.first() else { return Ok(()) };
-    let entered = |impulse: &Arrival| {
+    let read_on_arrival = |impulse: &Arrival| {
         let mut reads = BTreeSet::new();
         impulse.value.reads(&mut reads);
-        reads.range(ENTERED..).map(|id| id - ENTERED).collect::<BTreeSet<_>>()
+        reads.into_iter().filter_map(entered).collect::<BTreeSet<_>>()
     };
-    let each: Vec<_> = impulses.iter().map(entered).collect();
+    let each: Vec<_> = impulses.iter().map(read_on_arrival).collect();
     let watched = each.iter().flatten().copied().collect();
     let (mut effects, mut bytes) = (Vec::new(), 0.0);
     for activity in std::mem::take(&mut network.activities) {
@@ -61,9 +66,9 @@ pub fn add_impulses(network: &mut Network, impulses: &[Arrival], budget: &Budget
     }
     for (impulse, watched) in impulses.iter().zip(&each) {
         let rule = |activities: Vec<usize>, effect: &Effect| {
-            let entered =
+            let after =
                 |id| Some(effect.get(&id).cloned().unwrap_or(Expr::variable(id, Type::Int)));
-            let value = impulse.value.substitute(&|id| entered(id.checked_sub(ENTERED)?));
+            let value = impulse.value.substitute(&|id| after(entered(id)?));
             ImpulseRule { activities, value, span: impulse.span }
         };
         let (mut rules, mut bystanders) = (Vec::new(), Vec::new());

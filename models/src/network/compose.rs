@@ -80,7 +80,7 @@ impl<M> Process<M> {
     pub fn close(self, network: &mut Network) -> Vec<(Option<ActionId>, M)> {
         let mut all = Vec::new();
         for (action, moves) in self.actions {
-            let id = network.actions.len() as ActionId;
+            let id = ActionId::new(network.actions.len());
             network.actions.push(action);
             all.extend(moves.into_iter().map(|one| (Some(id), one)));
         }

@@ -287,9 +287,9 @@ impl Expr {
         match self.node() {
             Node::Constant(value) => Ok(*value),
             Node::Variable(id) if self.ty() == Type::Bool => {
-                Ok(Value::Bool(state[*id as usize] != 0))
+                Ok(Value::Bool(state[id.index()] != 0))
             }
-            Node::Variable(id) => Ok(Value::Int(state[*id as usize].into())),
+            Node::Variable(id) => Ok(Value::Int(state[id.index()].into())),
             Node::Unary(op, operand) => op.apply(operand.eval(state)?),
             Node::Binary(op, [left, right]) => match (op, left.eval(state)?) {
                 (BinaryOp::And, Value::Bool(false)) => Ok(Value::Bool(false)),

@@ -9,6 +9,7 @@ pub mod arrival;
 pub mod compiled;
 pub mod compose;
 mod expr;
+mod id;
 #[cfg(test)]
 pub(crate) mod random;
 mod resolve;
@@ -20,17 +21,13 @@ use std::sync::Arc;
 
 pub use crate::value::{BinaryOp, Fault, Function, Type, UnaryOp, Value};
 pub use expr::{Callback, Expr, Node};
+pub use id::{ActionId, VarId};
 pub use resolve::Resolver;
 pub use scope::{Constants, Scope};
 pub use step::{Assignment, Command, Dependencies, Step};
 pub use symmetry::{Interchangeable, Orbits, Symmetry};
 
 use crate::syntax::{Source, Span};
-
-/// An index into [`Network::variables`].
-pub type VarId = u32;
-/// An index into the action names of a network or a chain.
-pub type ActionId = u32;
 
 /// A model as state variables and the activities that change them.
 #[derive(Clone, Debug)]
@@ -194,21 +191,21 @@ impl Network {
             state.push(initial);
         }
         self.variables.push(Variable { name: name.into(), domain });
-        (self.variables.len() - 1) as VarId
+        VarId::new(self.variables.len() - 1)
     }
 
     /// The expression that reads a variable.
     pub fn read(&self, id: VarId) -> Expr {
-        Expr::variable(id, self.variables[id as usize].domain.ty())
+        Expr::variable(id, self.variables[id.index()].domain.ty())
     }
 
     /// The id of the action `name`, which is added if it is new.
     pub fn action(&mut self, name: &str) -> ActionId {
-        let known = self.actions.iter().position(|action| action == name);
-        known.unwrap_or_else(|| {
-            self.actions.push(name.to_owned());
-            self.actions.len() - 1
-        }) as ActionId
+        if let Some(known) = self.actions.iter().position(|action| action == name) {
+            return ActionId::new(known);
+        }
+        self.actions.push(name.to_owned());
+        ActionId::new(self.actions.len() - 1)
     }
 
     /// What each action is.
@@ -219,7 +216,7 @@ impl Network {
         let mut roles = vec![Role::Delay; self.actions.len()];
         for activity in self.activities.iter().filter(|it| it.timing != Timing::Timed) {
             if let Some(action) = activity.action {
-                roles[action as usize] = Role::Visible;
+                roles[action.index()] = Role::Visible;
             }
         }
         roles

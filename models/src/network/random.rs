@@ -158,7 +158,7 @@ impl Dice {
                 0 => self.whole(1),
                 _ => Expr::binary(BinaryOp::Add, own, Expr::int(self.pick(&[-1, 1, 1, 2]))),
             };
-            let domain = &self.network.variables[variable as usize].domain;
+            let domain = &self.network.variables[variable.index()].domain;
             if !matches!(domain, Domain::Range(..)) || self.rng.random_bool(0.99) {
                 let (low, high) = span_of(domain);
                 let within = |op, end: i32| Expr::binary(op, value.clone(), Expr::int(end.into()));
@@ -177,7 +177,7 @@ impl Dice {
     fn small_variables(&self) -> Vec<VarId> {
         let small =
             |(id, variable): (VarId, &Variable)| variable.name.starts_with('x').then_some(id);
-        (0..).zip(&self.network.variables).filter_map(small).collect()
+        (0..).map(VarId::new).zip(&self.network.variables).filter_map(small).collect()
     }
 
     fn comparison(&mut self) -> BinaryOp {

@@ -48,7 +48,7 @@ impl Atoms<'_> {
             (None, "tt" | "ff") => Ok(Expr::bool(name == "tt")),
             (None, "init" | "deadlock") => {
                 let (index, _) = self.sets.borrow_mut().insert_full(name.to_owned());
-                Ok(Expr::variable((self.network.variables.len() + index) as VarId, Type::Bool))
+                Ok(Expr::variable(VarId::new(self.network.variables.len() + index), Type::Bool))
             }
             (None, _) => {
                 let what = if quoted { "label" } else { "label or variable" };

@@ -71,7 +71,7 @@ impl<'a> Encoder<'a> {
         let typed = |index: usize| (&parts[index], operands[index].ty());
         match expr.node() {
             Node::Constant(value) => Ok(self.forest.constant(leaf(Ok(*value)))),
-            Node::Variable(id) => match (*id as usize).checked_sub(self.forest.variables()) {
+            Node::Variable(id) => match id.index().checked_sub(self.forest.variables()) {
                 Some(index) => Ok(self.further[index].clone()),
                 None => self.forest.variable(self.order.place(*id)),
             },
@@ -123,7 +123,7 @@ impl<'a> Encoder<'a> {
             let (mut state, mut index) = (vec![0; variables], index.real() as usize);
             for &id in reads.iter().rev() {
                 let (earlier, value) = combinations[index];
-                (state[id as usize], index) = (value, earlier - 1);
+                (state[id.index()], index) = (value, earlier - 1);
             }
             function.call(&state).map_or(Leaf::Fault, |value| leaf(Ok(value)))
         })
@@ -197,7 +197,7 @@ impl<'a> Encoder<'a> {
     }
 
     fn assignment(&mut self, network: &Network, update: &'a Assignment) -> Result<Diagram> {
-        let (low, high) = network.variables[update.variable as usize].domain.bounds();
+        let (low, high) = network.variables[update.variable.index()].domain.bounds();
         let place = self.order.place(update.variable);
         let (new, old) = (self.function(&update.value)?, self.forest.variable(place)?);
         let change =

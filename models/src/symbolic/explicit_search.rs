@@ -57,7 +57,7 @@ impl ExplicitSearch {
     }
 
     fn is_novel(&mut self, state: &[i32], groups: &[Vec<VarId>]) -> bool {
-        let marking = |group: &[VarId]| group.iter().map(|&id| (id, state[id as usize])).collect();
+        let marking = |group: &[VarId]| group.iter().map(|&id| (id, state[id.index()])).collect();
         groups.iter().fold(false, |novel, group| novel | self.markings.insert(marking(group)))
     }
 }

@@ -29,7 +29,7 @@ impl Order {
     /// A good order for `network`.
     pub fn of(network: &Network) -> Self {
         let groups = Groups::of(network);
-        let declared = Self::new((0..network.variables.len() as VarId).collect());
+        let declared = Self::new(VarId::range(0..network.variables.len()).collect());
         let candidates =
             [groups.sift(declared.clone()), groups.sift(groups.force(declared.clone()))];
         // Modellers keep related variables together in ways that the dependencies do not show.
@@ -41,7 +41,7 @@ impl Order {
 
     pub fn new(variables: Vec<VarId>) -> Self {
         let mut places = vec![0; variables.len()];
-        variables.iter().enumerate().for_each(|(place, &id)| places[id as usize] = place);
+        variables.iter().enumerate().for_each(|(place, &id)| places[id.index()] = place);
         Self { variables, places }
     }
 
@@ -51,7 +51,7 @@ impl Order {
     }
 
     pub fn place(&self, variable: VarId) -> usize {
-        self.places[variable as usize]
+        self.places[variable.index()]
     }
 
     pub fn places<'a>(&self, variables: impl IntoIterator<Item = &'a VarId>) -> BTreeSet<usize> {
@@ -60,7 +60,7 @@ impl Order {
 
     /// A state of the network as a path of a diagram.
     pub fn path(&self, state: &[i32]) -> Vec<i32> {
-        self.variables.iter().map(|&variable| state[variable as usize]).collect()
+        self.variables.iter().map(|&variable| state[variable.index()]).collect()
     }
 
     /// The inverse of [`Order::path`].
@@ -69,7 +69,7 @@ impl Order {
     }
 
     fn swap(&mut self, a: usize, b: usize) {
-        self.places.swap(self.variables[a] as usize, self.variables[b] as usize);
+        self.places.swap(self.variables[a].index(), self.variables[b].index());
         self.variables.swap(a, b);
     }
 }
@@ -114,7 +114,7 @@ impl Groups {
             };
             let pulls: Vec<f64> = self.containing.iter().enumerate().map(pull).collect();
             let mut variables = order.variables.clone();
-            variables.sort_by(|&a, &b| pulls[a as usize].total_cmp(&pulls[b as usize]));
+            variables.sort_by(|&a, &b| pulls[a.index()].total_cmp(&pulls[b.index()]));
             if variables == order.variables {
                 break;
             }
@@ -152,7 +152,7 @@ impl Groups {
 
     /// Swaps two neighbours, and tells what that adds to the cost. A group with both stays as it is.
     fn swap(&self, order: &mut Order, [a, b]: [usize; 2], effort: &mut usize) -> f64 {
-        let [first, second] = [a, b].map(|at| &self.containing[order.variables[at] as usize]);
+        let [first, second] = [a, b].map(|at| &self.containing[order.variables[at].index()]);
         let groups = first.iter().chain(second);
         *effort += 1 + groups.clone().map(|&group| self.groups[group].0.len()).sum::<usize>();
         let cost =
@@ -170,7 +170,7 @@ fn collect(step: &Step, weights: &mut BTreeMap<Vec<usize>, f64>) {
         let found = step.dependencies();
         for (group, weight) in [(&found.reads | &found.writes, 0.5), (found.writes, 1.0)] {
             if group.len() > 1 {
-                let members = group.iter().map(|&variable| variable as usize).collect();
+                let members = group.iter().map(|&variable| variable.index()).collect();
                 let known = weights.entry(members).or_insert(0.0);
                 *known = f64::max(*known, weight / (group.len() - 1) as f64);
             }

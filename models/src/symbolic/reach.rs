@@ -108,7 +108,7 @@ pub fn reach(
 fn start(network: &Network, order: &Order, budget: &Budget) -> Result<(Forest, Diagram)> {
     let forest_for = |starts: &[Vec<i32>]| {
         let values = values::initial(network, starts);
-        Forest::new(order.variables().iter().map(|&id| values[id as usize].clone()), budget)
+        Forest::new(order.variables().iter().map(|&id| values[id.index()].clone()), budget)
     };
     if let Start::Satisfying(condition, _) = &network.start
         && network.variables.iter().all(values::is_small)
@@ -260,7 +260,7 @@ impl Search<'_> {
             new.entry(place).or_default().push(value);
         }
         for (&place, found) in &new {
-            let variable = &self.network.variables[self.order.variables()[place] as usize];
+            let variable = &self.network.variables[self.order.variables()[place].index()];
             self.forest.widen(place, values::widened(variable, self.forest.values(place), found)?);
         }
         for activity in &mut self.activities {
@@ -279,7 +279,7 @@ impl Search<'_> {
         let ids = |places: &BTreeSet<usize>| places.iter().map(|&p| order.variables()[p]).collect();
         let open =
             (0..).zip(&network.variables).filter(|(_, variable)| !values::is_small(variable));
-        let mut groups: Vec<Vec<VarId>> = open.map(|(id, _)| vec![id]).collect();
+        let mut groups: Vec<Vec<VarId>> = open.map(|(id, _)| vec![VarId::new(id)]).collect();
         groups.extend(self.partial().map(|activity| ids(&activity.places)));
         let steps = work / (16 + 4 * (network.activities.len() + network.variables.len()) as u64);
         let from = order.state(&from.expect("some state is initial"));

@@ -29,7 +29,7 @@ impl Evaluator<'_> {
     ) -> Result<Diagram> {
         let mut reads = BTreeSet::new();
         expr.reads(&mut reads);
-        reads.retain(|&id| (id as usize) < self.network.variables.len());
+        reads.retain(|&id| id.index() < self.network.variables.len());
         let markings = self.forest.project(states, &self.order.places(&reads))?;
         let function =
             Encoder::new(self.forest, self.order, &markings).with(further).function(expr)?;

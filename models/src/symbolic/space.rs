@@ -63,8 +63,7 @@ impl Space {
         needs: &Needs,
         budget: &Budget,
     ) -> Result<Self> {
-        let names =
-            order.variables().iter().map(|&id| network.variables[id as usize].name.as_str());
+        let names = order.variables().iter().map(|&id| network.variables[id.index()].name.as_str());
         budget.note(format!("the order of variables is {}", names.collect::<Vec<_>>().join(", ")));
         let (mut forest, reached) = reach(&network, &order, allowance, budget)?;
         let mut evaluator = Evaluator { network: &network, order: &order, forest: &mut forest };

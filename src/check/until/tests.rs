@@ -52,7 +52,7 @@ impl Model {
         let start = |state| self.transitions.partition_point(|t| t.0 < state) as u32;
         let listed = |&(_, target, rate, _): &(_, usize, _, _)| Transition {
             target: target as StateId,
-            action: 0,
+            action: Transition::SILENT,
             rate,
         };
         let transitions = Transitions {

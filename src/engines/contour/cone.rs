@@ -17,7 +17,7 @@ use num_complex::Complex64;
 use super::circle::{Boundary, Circle};
 use crate::numerics::complex::{Complex, Element};
 use crate::numerics::transform::{Factors, Growth, MarkedChain, Reading};
-use crate::numerics::{Double, LANES, Lanes, UNIT};
+use crate::numerics::{Double, LANES, Lanes, UNIT_ROUNDOFF};
 
 /// The shares of epsilon: for the rule's own error and for the nodes left out; and for rounding.
 const QUADRATURE: f64 = 0.15;
@@ -348,7 +348,7 @@ impl Cone<'_> {
             let on_second_ray = point.steps * share.clamp(0.0, 1.0);
             Reading { steps: point.steps, on_second_ray }
         };
-        let norm = self.norm(circle.crossing.into()) * (1.0 + 64.0 * UNIT);
+        let norm = self.norm(circle.crossing.into()) * (1.0 + 64.0 * UNIT_ROUNDOFF);
         let largest =
             [first, last].map(|ray| (norm * (1.0 + ray.rounded() * circle.crossing)).max(1.0));
         (self.points.iter().map(reading).collect(), largest)
@@ -366,7 +366,7 @@ impl Cone<'_> {
         let classes: Vec<Complex> =
             self.slopes.iter().map(|&slope| linear(slope).recip()).collect();
         let norm = classes.iter().fold(Lanes::default(), |most, factor| most.max(factor.modulus()));
-        let norm = Complex::exact(norm * (1.0 + 8.0 * UNIT).into());
+        let norm = Complex::exact(norm * (1.0 + 8.0 * UNIT_ROUNDOFF).into());
         let scale = norm.recip();
         (
             classes.into_iter().map(|factor| factor * scale).collect(),

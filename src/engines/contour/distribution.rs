@@ -18,14 +18,14 @@ use crate::numerics::complex::Complex;
 use crate::numerics::transform::{
     Batch, Evaluator, Factors, MarkedChain, Reading, Sums, Transform,
 };
-use crate::numerics::{Double, LANES, Lanes, UNIT};
+use crate::numerics::{Double, LANES, Lanes, UNIT_ROUNDOFF};
 
 /// The shares of epsilon for the sums of impulses that are left out, and for the masses.
 const LATTICE: f64 = 0.02;
 const MASSES: f64 = 0.1;
 /// The relative uncertainty of a bound against a ray: two roundings each for the reward, the time
 /// and the rate, which users write as decimals or short expressions.
-const INPUTS: f64 = 6.0 * UNIT;
+const INPUTS: f64 = 6.0 * UNIT_ROUNDOFF;
 /// The share of epsilon up to which that is covered by a bound on the density, `λ / (high - low)`.
 /// Beyond it, the distribution is computed on both sides of the bound.
 const BLUR: f64 = 0.03;

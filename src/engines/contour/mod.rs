@@ -15,7 +15,7 @@ use mc_logic::interval::Window;
 use mc_models::error::{Cause, Error, Result};
 
 use super::{Approx, Cost, Engine, ErrorKind, Request, Until, Values};
-use crate::numerics::{Double, UNIT};
+use crate::numerics::{Double, UNIT_ROUNDOFF};
 
 pub(crate) struct Contour;
 
@@ -69,7 +69,7 @@ impl Engine for Contour {
         let entry = |(value, error): (Double, f64)| {
             let value = value.rounded();
             // The error is no exact 0, which would say that the graph has decided.
-            Approx { value, error: error + 2.0 * UNIT * value.abs() + f64::MIN_POSITIVE }
+            Approx { value, error: error + 2.0 * UNIT_ROUNDOFF * value.abs() + f64::MIN_POSITIVE }
         };
         let values = |row: Vec<_>| Values {
             entries: row.into_iter().map(entry).collect(),

@@ -6,8 +6,8 @@ use mc_models::chain::{StateId, StateSet};
 use mc_models::error::Result;
 
 use super::stages::{Inexact, in_two_stages};
-use crate::numerics::transient::{Reading, Transient};
-use crate::numerics::{Bounds, Generator, Target, UNIT, greatest, linear};
+use crate::numerics::transient::{Quantity, Transient};
+use crate::numerics::{Bounds, Generator, Target, UNIT_ROUNDOFF, greatest, linear};
 
 /// For each time, `E[terminal(X_t)]` when the states outside `live` are absorbing.
 pub(super) fn at_times(
@@ -22,10 +22,10 @@ pub(super) fn at_times(
     let open = live & &chain.reaching(&lesser, live)?;
     let half = Target { floor: 0.5 * target.floor, ..*target };
     let problem =
-        Transient { chain, live: &open, vector: terminal, reading: Reading::Instant, times };
+        Transient { chain, live: &open, vector: terminal, quantity: Quantity::Instant, times };
     let mut table = problem.solve(&half)?;
     let vector = &inflow(chain, &open, terminal);
-    let absorbed = Transient { vector, reading: Reading::Integral, ..problem }.solve(&half)?;
+    let absorbed = Transient { vector, quantity: Quantity::Integral, ..problem }.solve(&half)?;
     let rounding = inflow_rounding(chain);
     for ((row, absorbed), &time) in table.iter_mut().zip(absorbed).zip(times) {
         for ((bounds, absorbed), &state) in row.iter_mut().zip(absorbed).zip(target.states) {
@@ -116,10 +116,10 @@ fn inflow(chain: &dyn Generator, live: &StateSet, terminal: &[f64]) -> Vec<f64> 
 }
 
 fn inflow_rounding(chain: &dyn Generator) -> f64 {
-    (chain.widest_row() + 1) as f64 * UNIT
+    (chain.widest_row() + 1) as f64 * UNIT_ROUNDOFF
 }
 
 /// Bounds on a number that is known to be less than `most`. They stay inexact.
 fn below(bounds: Bounds, most: f64) -> Bounds {
-    Bounds { low: bounds.low.min(most * (1.0 - 4.0 * UNIT)), high: bounds.high.min(most) }
+    Bounds { low: bounds.low.min(most * (1.0 - 4.0 * UNIT_ROUNDOFF)), high: bounds.high.min(most) }
 }

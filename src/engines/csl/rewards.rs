@@ -9,8 +9,8 @@ use mc_models::error::{Error, Result};
 use super::delay::Delay;
 use super::{LINEAR, TRANSIENT, expectation, target};
 use crate::engines::{Approx, ErrorKind, Request, Values};
-use crate::numerics::transient::{Reading, Transient};
-use crate::numerics::{Bounds, Generator, Target, UNIT, greatest, linear};
+use crate::numerics::transient::{Quantity, Transient};
+use crate::numerics::{Bounds, Generator, Target, UNIT_ROUNDOFF, greatest, linear};
 
 const INFINITE: Bounds = Bounds::point(f64::INFINITY);
 
@@ -38,7 +38,7 @@ pub(crate) fn cumulative(
     let longest = spans.iter().map(|span| span.high - span.low).fold(0.0, f64::max);
     signed(flow, req, TRANSIENT, &|vector, target| {
         let inner = &|times: &[f64], target: &Target<'_>| {
-            Transient { chain, live, vector, reading: Reading::Integral, times }.solve(target)
+            Transient { chain, live, vector, quantity: Quantity::Integral, times }.solve(target)
         };
         let scale = greatest(vector) * longest;
         Delay { chain, live, fallen: 0.0, scale, inner }.solve(spans, target)
@@ -182,7 +182,7 @@ fn net(gain: Bounds, loss: Bounds) -> Result<Approx> {
     if !(low.is_finite() && high.is_finite()) {
         return Err(Error::input("the expected reward is finite, but too large for a float"));
     }
-    let rounding = 2.0 * UNIT * low.abs().max(high.abs());
+    let rounding = 2.0 * UNIT_ROUNDOFF * low.abs().max(high.abs());
     let rounding = if gain == Bounds::ZERO || loss == Bounds::ZERO { 0.0 } else { rounding };
     Ok(Approx::between(low - rounding, high + rounding))
 }

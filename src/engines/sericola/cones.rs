@@ -5,11 +5,11 @@ use mc_models::budget::Budget;
 use mc_models::chain::{Rates, StateSet};
 use mc_models::error::Result;
 
-use crate::numerics::{Matrix, Poisson, Subset, UNIT, poisson};
+use crate::numerics::{Matrix, Poisson, Subset, UNIT_ROUNDOFF, poisson};
 
 /// The relative uncertainty of a bound against a ray: two roundings each for the reward, the time
 /// and the rate, which users write as decimals or short expressions, and two for `y - r t`.
-const INPUTS: f64 = 8.0 * UNIT;
+const INPUTS: f64 = 8.0 * UNIT_ROUNDOFF;
 
 /// The states in which a phase goes on. Vectors are indexed by their positions.
 pub(super) struct Phase {
@@ -129,7 +129,7 @@ impl Phase {
         let steps =
             self.rays.windows(2).map(|ends| (widest / (ends[1] - ends[0])).min(levels as f64));
         let sweep = steps.fold(1.0, f64::max);
-        UNIT * (levels + 1) as f64 * (self.matrix.widest_row() as f64 + 8.0 + 4.0 * sweep)
+        UNIT_ROUNDOFF * (levels + 1) as f64 * (self.matrix.widest_row() as f64 + 8.0 + 4.0 * sweep)
     }
 }
 

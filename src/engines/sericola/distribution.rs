@@ -12,7 +12,7 @@ use rayon::prelude::*;
 use super::cones::{Level, Phase, Point, Stencil};
 use super::sweep::Sweep;
 use crate::engines::Approx;
-use crate::numerics::{Block, UNIT, arch};
+use crate::numerics::{Block, UNIT_ROUNDOFF, arch};
 
 /// The multiplications that pay for a thread's task.
 const TASK: usize = 1 << 16;
@@ -78,7 +78,7 @@ pub(super) fn distribution(
     Ok(Table {
         values,
         // The matrix's diagonal has an absolute rounding error.
-        absolute: worst(|stencil| stencil.lost) + 2.0 * UNIT * (last + 1) as f64,
+        absolute: worst(|stencil| stencil.lost) + 2.0 * UNIT_ROUNDOFF * (last + 1) as f64,
         relative: phase.rounding(last) + worst(Stencil::rounding),
     })
 }

@@ -10,7 +10,7 @@ use mc_models::error::Result;
 
 use super::krylov::{Iteration, Method, Stored};
 use super::system::System;
-use crate::numerics::{Bounds, Target, UNIT};
+use crate::numerics::{Bounds, Target, UNIT_ROUNDOFF};
 
 /// The best bounds that the method gets, which are wider than wanted if it stalls.
 pub(super) fn average<S: Stored>(
@@ -96,7 +96,7 @@ impl<'a> Proof<'a> {
         let sizes = [&self.base, &h].map(|vector| extremes(system, vector));
         let [base, h] = sizes.map(|range| range.high.max(-range.low));
         let size = base + 2.0 * self.fastest * h;
-        self.pending = 4.0 * UNIT * high.max(-low) + 2.0 * system.rounding() * size;
+        self.pending = 4.0 * UNIT_ROUNDOFF * high.max(-low) + 2.0 * system.rounding() * size;
         let error = self.noise + self.pending;
         Bounds { low: low - error, high: high + error }
     }

@@ -12,7 +12,7 @@ use mc_models::chain::{Rates, StateId};
 use mc_models::error::Result;
 
 use super::wide::Wide;
-use crate::numerics::{Bounds, TINY, UNIT};
+use crate::numerics::{Bounds, TINY, UNIT_ROUNDOFF};
 
 /// Whether there is room for this many entries. Where they run into gigabytes, iteration is faster.
 pub(super) fn fits(entries: f64, budget: &Budget) -> bool {
@@ -96,7 +96,7 @@ impl Elimination {
     }
 
     fn bounds(&self, value: Wide) -> Bounds {
-        Bounds::point(value.rounded()).widened(self.roundings * UNIT).padded(1e-17 * TINY)
+        Bounds::point(value.rounded()).widened(self.roundings * UNIT_ROUNDOFF).padded(1e-17 * TINY)
     }
 
     /// Eliminates all but `kept` states, always one that creates the fewest entries (Markowitz).

@@ -9,7 +9,7 @@ use mc_models::error::Result;
 
 use super::krylov::{Iteration, Method};
 use super::system::System;
-use crate::numerics::{Bounds, TINY, Target, UNIT, greatest};
+use crate::numerics::{Bounds, TINY, Target, UNIT_ROUNDOFF, greatest};
 
 /// The bounds at the wanted states, which are all members, or `None` if the method stalls.
 pub(super) fn solve(
@@ -111,9 +111,10 @@ impl Solution {
         let (mut defect, rest) = (magnitude(&self.x), magnitude(&self.rest));
         let rounding = 2.0 * system.rounding();
         for (i, defect) in defect.iter_mut().enumerate() {
-            let noise = rounding * (*defect + self.b[i] + rest[i]) + 4.0 * UNIT * rest[i];
-            *defect =
-                self.residual[i].abs() * (1.0 + 8.0 * UNIT + rounding) + noise + f64::MIN_POSITIVE;
+            let noise = rounding * (*defect + self.b[i] + rest[i]) + 4.0 * UNIT_ROUNDOFF * rest[i];
+            *defect = self.residual[i].abs() * (1.0 + 8.0 * UNIT_ROUNDOFF + rounding)
+                + noise
+                + f64::MIN_POSITIVE;
         }
         defect
     }

@@ -12,7 +12,7 @@ use super::elimination::Elimination;
 use super::hubs::hubs;
 use super::krylov::Method;
 use crate::numerics::generator::relevant;
-use crate::numerics::{Bounds, Generator, Target, UNIT};
+use crate::numerics::{Bounds, Generator, Target, UNIT_ROUNDOFF};
 
 /// What the trips between hubs earn over how long they take.
 pub(super) fn average(
@@ -85,7 +85,7 @@ impl<'a> Trips<'a> {
         let others = live - &set;
         let successors = (&chain.reachable(&set, &set)? & &others).ids();
         let target = Target { floor: 0.0, ..target.share(0.1 / (hubs.len() + 1) as f64) };
-        let rounding = (chain.widest_row() + 2) as f64 * UNIT;
+        let rounding = (chain.widest_row() + 2) as f64 * UNIT_ROUNDOFF;
         Ok(Some(Self { problem, method, target, hubs, others, successors, worst: 0.0, rounding }))
     }
 

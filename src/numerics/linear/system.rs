@@ -11,7 +11,7 @@ use super::dilu::Dilu;
 use super::krylov::{Method, Stored, total};
 use crate::numerics::double::Compensated;
 use crate::numerics::kernel::vectorised;
-use crate::numerics::{Generator, Subset, UNIT};
+use crate::numerics::{Generator, Subset, UNIT_ROUNDOFF};
 
 pub(super) struct System<'a> {
     chain: &'a dyn Generator,
@@ -157,7 +157,7 @@ impl<'a> System<'a> {
     }
 
     /// `out = b - A x`, for a closed chain without the average. The error of an entry is at most
-    /// `2 UNIT` times itself, plus [`System::rounding`] times the entry of `|b| + |A| |x|`.
+    /// `2 UNIT_ROUNDOFF` times itself, plus [`System::rounding`] times the entry of `|b| + |A| |x|`.
     pub fn residual(&self, b: &[f64], x: &[f64], out: &mut [f64]) {
         const PIECE: usize = 1 << 12;
         let Some((rates, subset, _)) = &self.sparse else {
@@ -188,9 +188,9 @@ impl<'a> System<'a> {
 
     pub fn rounding(&self) -> f64 {
         if self.is_precise() {
-            (2.0 * self.roundings * UNIT).powi(2)
+            (2.0 * self.roundings * UNIT_ROUNDOFF).powi(2)
         } else {
-            self.roundings * UNIT
+            self.roundings * UNIT_ROUNDOFF
         }
     }
 

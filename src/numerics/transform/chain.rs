@@ -4,12 +4,12 @@ use rayon::prelude::*;
 
 use crate::numerics::complex::{Complex, Element, Precision};
 use crate::numerics::kernel::{TASK, in_lanes};
-use crate::numerics::{Double, LANES, UNIT};
+use crate::numerics::{Double, LANES, UNIT_ROUNDOFF};
 
 /// The rate is this much above the fastest, so that no eigenvalue lies near -1.
 const HEADROOM: f64 = 1.02;
 /// Factors come from double-double arithmetic, some hundred operations deep.
-const FACTOR_ROUNDING: f64 = 1024.0 * Double::UNIT;
+const FACTOR_ROUNDING: f64 = 1024.0 * Double::UNIT_ROUNDOFF;
 
 /// A transition. Those with the same `mark` take the same factor.
 #[derive(Clone, Copy)]
@@ -182,7 +182,7 @@ impl MarkedChain {
                 for ((y, state), &own) in y.iter_mut().zip(states).zip(&x[first..]) {
                     let [begin, middle, end] = state.ends.map(|end| end as usize);
                     let mut sum = E::default().add_scaled(state.staying.rounded(), own);
-                    if E::UNIT < UNIT {
+                    if E::UNIT_ROUNDOFF < UNIT_ROUNDOFF {
                         sum = sum.add_scaled(state.staying.rest(), own);
                     }
                     for index in begin..middle {

@@ -10,7 +10,7 @@ use super::dense::Dense;
 use super::{Factors, MarkedChain};
 use crate::numerics::kernel::in_lanes;
 use crate::numerics::lanes::one_round_at_a_time;
-use crate::numerics::{LANES, Lanes, UNIT};
+use crate::numerics::{LANES, Lanes, UNIT_ROUNDOFF};
 
 /// Added to every entry, which covers underflow and keeps the iterates positive.
 const FLOOR: f64 = 1e-200;
@@ -50,7 +50,7 @@ impl Growth {
     pub fn of_contraction() -> Self {
         let (level, slope) = (Lanes::default(), Lanes::default());
         let knot = Knot { step: 0.0, ln_step: 0.0, level, ratio: 1.0.into(), slope };
-        Self { knots: vec![knot], rounding: 16.0 * UNIT }
+        Self { knots: vec![knot], rounding: 16.0 * UNIT_ROUNDOFF }
     }
 
     /// The predicted time of [`Growth::measure`].
@@ -85,7 +85,8 @@ impl Growth {
         } else {
             run.by_steps(horizon, g, budget)?;
         }
-        let rounding = 2.0 * chain.rounding(UNIT) + (64 + chain.states().min(1000)) as f64 * UNIT;
+        let rounding = 2.0 * chain.rounding(UNIT_ROUNDOFF)
+            + (64 + chain.states().min(1000)) as f64 * UNIT_ROUNDOFF;
         Ok(Self { knots: run.knots, rounding })
     }
 

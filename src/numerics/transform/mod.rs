@@ -131,7 +131,7 @@ impl MarkedChain {
 
     /// About the relative rounding error that each step adds, by either method.
     pub fn rounding_per_step(&self, is_wide: bool) -> f64 {
-        let unit = if is_wide { <Wide as Element>::UNIT } else { Lanes::UNIT };
+        let unit = if is_wide { <Wide as Element>::UNIT_ROUNDOFF } else { Lanes::UNIT_ROUNDOFF };
         let is_dense = Squaring::seconds(self, 1e6, 1) < Uniformisation::seconds(self, 1e6, 1);
         if is_dense { Squaring::rounding(self, unit) } else { self.rounding(unit) }
     }
@@ -145,7 +145,7 @@ impl Transform<'_> {
 
     /// For each reading, a bound on the modulus of its weighted exponential in each lane.
     fn magnitudes(&self, batch: &Batch) -> Vec<Lanes> {
-        let rays = batch.rays.map(|ray| ray.modulus() * (1.0 + 4.0 * super::UNIT).into());
+        let rays = batch.rays.map(|ray| ray.modulus() * (1.0 + 4.0 * super::UNIT_ROUNDOFF).into());
         let magnitude = |(reading, weight): (&Reading, &Complex)| {
             let norm = |lane: usize| reading.ln_norm(rays.map(|ray| ray.0[lane])).exp();
             weight.modulus() * Lanes::from_fn(norm)

@@ -10,7 +10,7 @@
 use super::dense::{Dense, axpy};
 use super::{Batch, Factors, MarkedChain, Transform};
 use crate::numerics::complex::{Complex, Element, Precision};
-use crate::numerics::{LANES, Lanes, UNIT, Wide};
+use crate::numerics::{LANES, Lanes, UNIT_ROUNDOFF, Wide};
 
 /// A fit costs some twenty products, so the first comes after this many steps.
 const FIRST_FIT: usize = 256;
@@ -89,7 +89,7 @@ impl Modes {
         };
         let spread = sum_of_norms(&basis);
         // Computing `R` rounds, and so does each product with `B` or one of its powers.
-        let unit = chain.rounding(<Wide as Element>::UNIT) * (basis.len() + 1) as f64;
+        let unit = chain.rounding(<Wide as Element>::UNIT_ROUNDOFF) * (basis.len() + 1) as f64;
         let slack = spread * spread * spread * unit.into();
         let defect = norm(&defect) + size * slack;
         Self {
@@ -145,7 +145,7 @@ fn norm<T: Precision>(vector: &[Complex<T>]) -> Lanes {
     /// Squares underflow below this.
     const FLOOR: f64 = 1e-150;
     let greatest = vector.iter().fold(Lanes::from(FLOOR), |most, entry| most.max(entry.modulus()));
-    greatest * (1.0 + 8.0 * UNIT).into()
+    greatest * (1.0 + 8.0 * UNIT_ROUNDOFF).into()
 }
 
 /// Decides when to fit, whether a fit is good enough, and where to add a vector.
@@ -200,7 +200,7 @@ impl<'a> Search<'a> {
         let size = norm(&columns[0]);
         let active = Lanes::from_fn(|lane| f64::from(size.0[lane] > self.allowed.0[lane]));
         let mut modes = Modes::fit(chain, &self.factors, columns, active);
-        modes.rounding = 200.0 * (self.last as f64).sqrt() * T::UNIT;
+        modes.rounding = 200.0 * (self.last as f64).sqrt() * T::UNIT_ROUNDOFF;
         let error = modes.error(self.last - step);
         let slow = (SLOW_OVER_ALL / self.last as f64)
             .min(SLOW_AT_MOST)
@@ -210,7 +210,8 @@ impl<'a> Search<'a> {
             let (residual, spread) = (modes.residual.0[lane], modes.spread.0[lane]);
             let fall = (self.previous.1.0[lane] / residual).ln() / (step - self.previous.0) as f64;
             // More steps would round as much as this residual, and noise has no slow mode in it.
-            let noise = chain.rounding(T::UNIT) * if fall < slow { 4.0 * spread } else { 1.0 };
+            let noise =
+                chain.rounding(T::UNIT_ROUNDOFF) * if fall < slow { 4.0 * spread } else { 1.0 };
             if error.0[lane] > self.allowed.0[lane] && residual > noise {
                 is_done = false;
                 if fall < slow && residual < 4.0 * slow * spread {

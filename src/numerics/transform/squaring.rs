@@ -31,7 +31,8 @@ struct Ray {
 
 impl<'a> Squaring<'a> {
     pub fn new(transform: &'a Transform<'a>) -> Self {
-        let unit = if transform.is_wide { <Wide as Element>::UNIT } else { Lanes::UNIT };
+        let unit =
+            if transform.is_wide { <Wide as Element>::UNIT_ROUNDOFF } else { Lanes::UNIT_ROUNDOFF };
         let ray = |ray: usize| {
             let series = |mean: Double| {
                 Weights::new(mean, mean.rounded() * transform.largest[ray], unit / 4.0)
@@ -105,7 +106,7 @@ impl<'a> Squaring<'a> {
         let magnitudes = self.transform.magnitudes(batch);
         let error = |(reading, magnitude): (&super::Reading, Lanes)| {
             let steps = reading.steps.rounded() + reading.ln_norm(largest) + 4.0 * BASE;
-            magnitude.sum() * (Self::rounding(chain, T::UNIT) * steps).exp_m1()
+            magnitude.sum() * (Self::rounding(chain, T::UNIT_ROUNDOFF) * steps).exp_m1()
         };
         Ok(Sums {
             values,

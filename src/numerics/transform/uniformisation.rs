@@ -118,11 +118,12 @@ impl<'a> Uniformisation<'a> {
         }
         let error = |((weights, magnitude), weight): ((&Arc<Weights>, Lanes), &Complex)| {
             // A term of the series takes two complex products and a sum.
-            let window = 10.0 * (weights.weights.len() + 2) as f64 * T::UNIT;
-            let powers = 8.0 * weights.right() as f64 * Double::UNIT;
-            let rounding =
-                (chain.rounding(T::UNIT) * step.min(weights.right()) as f64 + window + powers)
-                    .exp_m1();
+            let window = 10.0 * (weights.weights.len() + 2) as f64 * T::UNIT_ROUNDOFF;
+            let powers = 8.0 * weights.right() as f64 * Double::UNIT_ROUNDOFF;
+            let rounding = (chain.rounding(T::UNIT_ROUNDOFF) * step.min(weights.right()) as f64
+                + window
+                + powers)
+                .exp_m1();
             (magnitude * (missed + rounding.into())).sum() + self.lost * weight.modulus().sum()
         };
         let errors = self.weights.iter().zip(magnitudes).zip(&batch.weights).map(error).collect();

@@ -4,10 +4,10 @@
 //! for ever, up to `s (1 + b + ... + b^(j-1))` (Collatz and Wielandt). That covers a steady state,
 //! and also the slow leak of a rare failure. Two close iterates prove nothing, and are never used.
 
-use super::Reading;
+use super::Quantity;
 use super::uniformisation::Walk;
 use crate::numerics::poisson::lower_tail;
-use crate::numerics::{Bounds, TINY, Target, UNIT};
+use crate::numerics::{Bounds, TINY, Target, UNIT_ROUNDOFF};
 
 /// Bounds on all iterates after the current one.
 pub(super) struct Forecast<'a> {
@@ -38,7 +38,7 @@ impl<'a> Forecast<'a> {
                 range.low = range.low.min(after);
             }
         }
-        let rounding = walk.step.rounding + 4.0 * UNIT;
+        let rounding = walk.step.rounding + 4.0 * UNIT_ROUNDOFF;
         let fastest_decay = (1.0 - low + rounding).clamp(0.0, 1.0);
         let slowest_decay = (1.0 - high - rounding * high).min(fastest_decay).min(0.999);
         if high - low > 1e-3 || !walk.is_closed_and_positive() {
@@ -66,16 +66,16 @@ impl<'a> Forecast<'a> {
         let entries = walk.wanted.iter().zip(&walk.terms).zip(partial);
         let bounds = entries.map(|((&i, &term), &partial)| {
             let rest = Bounds::point(walk.current[i as usize]).times(factor).padded(drift);
-            let known = match walk.problem.reading {
-                Reading::Instant => Bounds::point(partial),
-                Reading::Integral => Bounds { low: term * (1.0 - early), high: term },
+            let known = match walk.problem.quantity {
+                Quantity::Instant => Bounds::point(partial),
+                Quantity::Integral => Bounds { low: term * (1.0 - early), high: term },
             };
             let all = known.plus(rest.meet(self.range.times(constant)));
-            all.widened(walk.rounding() + 1e3 * UNIT)
+            all.widened(walk.rounding() + 1e3 * UNIT_ROUNDOFF)
         });
         // Once the two rates differ by rounding alone, the remaining steps would round as much.
         let spread = self.fastest_decay - self.slowest_decay;
-        let exhausted = spread <= 4.0 * (walk.step.rounding + 4.0 * UNIT)
+        let exhausted = spread <= 4.0 * (walk.step.rounding + 4.0 * UNIT_ROUNDOFF)
             && walk.steps > 1000
             && spread * mean >= 0.1 * target.relative;
         let target = target.share(0.25);
@@ -91,9 +91,9 @@ impl<'a> Forecast<'a> {
         if !exponent.is_finite() || decay >= 1.0 {
             return Bounds { low: 0.0, high: f64::INFINITY };
         }
-        let rounding = 8.0 * UNIT * (head.abs() + (mean * decay).abs());
+        let rounding = 8.0 * UNIT_ROUNDOFF * (head.abs() + (mean * decay).abs());
         let exponents = [exponent - rounding, exponent + rounding];
-        if self.walk.problem.reading == Reading::Instant {
+        if self.walk.problem.quantity == Quantity::Instant {
             let late = 1.0 - lower_tail(mean * (1.0 - decay), steps);
             let low = if late > 0.0 { exponents[0].exp() * late } else { 0.0 };
             return Bounds { low, high: exponents[1].exp() };

@@ -5,7 +5,9 @@ use mc_models::chain::Rates;
 use mc_models::error::Result;
 
 use super::step::{MARGIN, staying};
-use crate::numerics::{Bounds, Generator, Matrix, Poisson, Subset, UNIT, weighted_iterates};
+use crate::numerics::{
+    Bounds, Generator, Matrix, Poisson, Subset, UNIT_ROUNDOFF, weighted_iterates,
+};
 
 /// The Poisson mass that is left out. Expectations below about 1e-40 get no digits from a law.
 const LOST: f64 = 1e-50;
@@ -42,7 +44,7 @@ impl Law {
         masses[start] = 1.0;
         let sums = weighted_iterates(&weights, masses, &[all], budget, |x, y| step.multiply(x, y))?;
         let widest = step.widest_row() + rates.widest_row();
-        let rounding = ((last + 1) * (widest + 6) + size) as f64 * UNIT;
+        let rounding = ((last + 1) * (widest + 6) + size) as f64 * UNIT_ROUNDOFF;
         let laws = sums.into_iter().zip(weights);
         Ok(Some(laws.map(|(masses, w)| Self { masses, rounding: rounding + w.rounding }).collect()))
     }

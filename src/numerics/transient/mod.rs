@@ -25,19 +25,19 @@ const LONGEST: f64 = 1e100;
 
 /// What is read off the curve `exp(Q s) v`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Reading {
+pub(crate) enum Quantity {
     /// Its value at `s = t`.
     Instant,
     /// Its integral over `[0, t]`.
     Integral,
 }
 
-impl Reading {
-    /// The reading of the constant 1.
+impl Quantity {
+    /// Its value for the constant 1.
     fn reach(self, time: f64) -> f64 {
         match self {
-            Reading::Instant => 1.0,
-            Reading::Integral => time,
+            Quantity::Instant => 1.0,
+            Quantity::Integral => time,
         }
     }
 }
@@ -49,7 +49,7 @@ pub(crate) struct Transient<'a> {
     pub live: &'a StateSet,
     /// An entry for each state of the chain; those outside `live` are ignored.
     pub vector: &'a [f64],
-    pub reading: Reading,
+    pub quantity: Quantity,
     pub times: &'a [f64],
 }
 
@@ -82,7 +82,7 @@ impl Transient<'_> {
         if !states.is_empty() && self.horizon() > 0.0 {
             let problem = Transient { live: &live, ..*self };
             let most = problem.most().max(1.0);
-            let tiny = |time: f64| TINY * most * self.reading.reach(time).max(1.0);
+            let tiny = |time: f64| TINY * most * self.quantity.reach(time).max(1.0);
             let floor = target.floor.max(tiny(self.horizon().min(1e20)));
             table = method(&problem, &Target { states: &states, floor, ..*target })?;
             for (row, &time) in table.iter_mut().zip(self.times) {
@@ -90,9 +90,9 @@ impl Transient<'_> {
                 row.iter_mut().for_each(|bounds| *bounds = bounds.padded(1e-3 * tiny(time)));
             }
         }
-        let at_start = |&state: &u32| match self.reading {
-            Reading::Instant => Bounds::point(self.vector[state as usize]),
-            Reading::Integral => Bounds::ZERO,
+        let at_start = |&state: &u32| match self.quantity {
+            Quantity::Instant => Bounds::point(self.vector[state as usize]),
+            Quantity::Integral => Bounds::ZERO,
         };
         let rows = table.into_iter().zip(self.times).map(|(row, &time)| {
             target

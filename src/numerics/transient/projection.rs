@@ -1,13 +1,13 @@
 //! Transient analysis near the start only (Munsky and Khammash 2006).
 //!
 //! In a short time a large chain seldom gets far. The paths that stay within a neighbourhood give a
-//! lower bound, and the others add at most their probability times the greatest reading.
+//! lower bound, and the others add at most their probability times the greatest value.
 
 use mc_models::chain::{Rates, StateId, StateSet};
 use mc_models::error::{Cause, Result};
 
-use super::{Reading, Table, Transient};
-use crate::numerics::{Bounds, Target, UNIT};
+use super::{Quantity, Table, Transient};
+use crate::numerics::{Bounds, Target, UNIT_ROUNDOFF};
 
 /// Each neighbourhood is this many times as large as the one before, and the last is as many times
 /// smaller than the chain, at least. So failures cost little beside the whole chain.
@@ -47,7 +47,7 @@ fn within(
     }
     let rough = Target { relative: 0.1, floor: 0.0, ..*target };
     let escape =
-        Transient { live: near, vector: &escaping, reading: Reading::Integral, ..*problem };
+        Transient { live: near, vector: &escaping, quantity: Quantity::Integral, ..*problem };
     let escaped = escape.tabulate(&rough, |part, target| part.by_cheapest_method(target))?;
     if escaped.iter().flatten().any(|escaped| escaped.low > target.relative) {
         return Ok(None);
@@ -57,10 +57,10 @@ fn within(
         inside.tabulate(&target.share(0.5), |part, target| part.by_cheapest_method(target))?;
     let most = problem.most();
     for ((row, escaped), &time) in table.iter_mut().zip(escaped).zip(problem.times) {
-        let ceiling = most * problem.reading.reach(time);
+        let ceiling = most * problem.quantity.reach(time);
         for (bounds, escaped) in row.iter_mut().zip(escaped) {
             let unseen = Bounds { low: 0.0, high: escaped.high * ceiling };
-            *bounds = bounds.plus(unseen.widened(widest as f64 * UNIT));
+            *bounds = bounds.plus(unseen.widened(widest as f64 * UNIT_ROUNDOFF));
         }
     }
     Ok(table.iter().flatten().all(|&bounds| target.accepts(bounds)).then_some(table))

@@ -15,9 +15,9 @@ use mc_models::error::Result;
 
 use super::dense::{Real, add_rows, dot};
 use super::step::staying;
-use super::{Reading, Table, Transient};
+use super::{Quantity, Table, Transient};
 use crate::numerics::double::Double;
-use crate::numerics::{Bounds, Subset, Target, UNIT, poisson};
+use crate::numerics::{Bounds, Subset, Target, UNIT_ROUNDOFF, poisson};
 
 /// Beyond this a single squaring takes seconds.
 const MAX_STATES: usize = 4000;
@@ -112,7 +112,7 @@ impl<'a> Squaring<'a> {
         let most = self.problem.most();
         let rows = stage.vectors.iter().zip(self.problem.times).map(|(vector, &time)| {
             let (rounding, ceiling) =
-                (self.rounding(time), most * self.problem.reading.reach(time));
+                (self.rounding(time), most * self.problem.quantity.reach(time));
             let lost = LOST * self.size() as f64 * (self.rate * time + 1.0) * ceiling;
             let positions = target.states.iter().filter_map(|&s| self.live.position(s as usize));
             let bounds = |i: usize| match rounding < 0.5 {
@@ -125,7 +125,7 @@ impl<'a> Squaring<'a> {
     }
 
     fn size(&self) -> usize {
-        self.live.len() + usize::from(self.problem.reading == Reading::Integral)
+        self.live.len() + usize::from(self.problem.quantity == Quantity::Integral)
     }
 
     /// The relative error. A path's weight meets some roundings for each jump of the uniformised
@@ -136,9 +136,12 @@ impl<'a> Squaring<'a> {
         let series = (self.widest_row as f64 + 6.0) * (jumps + steps);
         let products = |level| (self.size() as f64 + 12.0) * (steps / 2f64.powi(level)).floor();
         match self.precise_levels {
-            0 => (series + products(0) + 12.0) * UNIT,
+            0 => (series + products(0) + 12.0) * UNIT_ROUNDOFF,
             // The diagonal of `P` is a difference, of at least a hundredth of its operands.
-            level => (101.0 * series + products(0)) * Double::UNIT + (products(level) + 1.0) * UNIT,
+            level => {
+                (101.0 * series + products(0)) * Double::UNIT_ROUNDOFF
+                    + (products(level) + 1.0) * UNIT_ROUNDOFF
+            }
         }
     }
 
@@ -186,7 +189,7 @@ impl<'a> Squaring<'a> {
                 moves.filter_map(|(to, r)| Some((self.live.position(to)?, T::from(r * step)))),
             );
             row.push((position, T::nearest(staying(rates, state, self.rate)) * T::from(step)));
-            if self.problem.reading == Reading::Integral {
+            if self.problem.quantity == Quantity::Integral {
                 row.push((feeder, T::from(self.problem.vector[state] * step)));
             }
         }
@@ -197,9 +200,9 @@ impl<'a> Squaring<'a> {
     }
 
     fn start<T: Real>(&self) -> Vec<T> {
-        let entries = match self.problem.reading {
-            Reading::Instant => self.live.gather(self.problem.vector),
-            Reading::Integral => {
+        let entries = match self.problem.quantity {
+            Quantity::Instant => self.live.gather(self.problem.vector),
+            Quantity::Integral => {
                 (0..self.size()).map(|i| f64::from(i == self.live.len())).collect()
             }
         };

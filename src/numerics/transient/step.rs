@@ -5,7 +5,7 @@ use mc_models::chain::{Rates, StateSet};
 use mc_models::error::Result;
 
 use crate::numerics::double::Double;
-use crate::numerics::{Generator, SellMatrix, Subset, UNIT};
+use crate::numerics::{Generator, SellMatrix, Subset, UNIT_ROUNDOFF};
 
 /// The uniformisation rate over the fastest rate. Above 1, so that `P` is aperiodic.
 pub(super) const MARGIN: f64 = 1.02;
@@ -40,7 +40,7 @@ impl<'a> Step<'a> {
         let Some(rates) = chain.explicit() else {
             budget.reserve("uniformisation", 16.0 * chain.states() as f64)?;
             // The diagonal is a difference, which magnifies the rounding of the leaving rate.
-            let rounding = roundings * UNIT * (1.0 + MARGIN / (MARGIN - 1.0));
+            let rounding = roundings * UNIT_ROUNDOFF * (1.0 + MARGIN / (MARGIN - 1.0));
             let seconds = 1e-7 + 4e-9 * (chain.entries() + chain.states()) as f64;
             return Ok(Self { rate, rounding, seconds, form: Form::Implicit { chain, live } });
         };
@@ -51,7 +51,12 @@ impl<'a> Step<'a> {
         let live = Subset::ordered(rates.states(), members);
         let matrix = uniformised(rates, &live, rate);
         let seconds = 5e-8 + 1e-10 * matrix.traffic() as f64;
-        Ok(Self { rate, rounding: roundings * UNIT, seconds, form: Form::Sparse { matrix, live } })
+        Ok(Self {
+            rate,
+            rounding: roundings * UNIT_ROUNDOFF,
+            seconds,
+            form: Form::Sparse { matrix, live },
+        })
     }
 
     /// The live entries of a vector over all states.

@@ -14,9 +14,9 @@ fn uniformisation_and_its_cut_off_agree_with_squaring() {
         let live = StateSet::from_fn(rates.states(), |state| seed % 2 == 0 || state % 7 != 2);
         let states = live.ids();
         let target = Target { states: &states, relative: 1e-6, floor: 0.0, budget: &budget };
-        let reading = if seed % 4 < 2 { Reading::Instant } else { Reading::Integral };
+        let quantity = if seed % 4 < 2 { Quantity::Instant } else { Quantity::Integral };
         let times = &[1e-6, 3.0, 700.0, 2e4];
-        let problem = Transient { chain: &rates, live: &live, vector: &vector, reading, times };
+        let problem = Transient { chain: &rates, live: &live, vector: &vector, quantity, times };
         let stepped = problem.tabulate(&target, |problem, target| {
             Ok(uniformisation::solve(problem, target, f64::INFINITY)?.unwrap())
         });

@@ -9,9 +9,9 @@ use mc_models::error::Result;
 
 use super::forecast::Forecast;
 use super::step::Step;
-use super::{Reading, Table, Transient};
+use super::{Quantity, Table, Transient};
 use crate::numerics::poisson::{self, Poisson};
-use crate::numerics::{Bounds, TINY, Target, UNIT, greatest};
+use crate::numerics::{Bounds, TINY, Target, UNIT_ROUNDOFF, greatest};
 
 /// The Poisson mass that is never looked at.
 const IGNORED: f64 = 1e-6 * TINY;
@@ -100,9 +100,9 @@ impl<'a> Walk<'a> {
         let current = step.gather(problem.vector);
         let wanted: Vec<u32> =
             target.states.iter().map(|&state| step.position(state as usize) as u32).collect();
-        let terms = match problem.reading {
-            Reading::Instant => wanted.iter().map(|&i| current[i as usize]).collect(),
-            Reading::Integral => vec![0.0; wanted.len()],
+        let terms = match problem.quantity {
+            Quantity::Instant => wanted.iter().map(|&i| current[i as usize]).collect(),
+            Quantity::Integral => vec![0.0; wanted.len()],
         };
         let (previous, most) = (vec![0.0; current.len()], greatest(&current));
         Self {
@@ -124,9 +124,9 @@ impl<'a> Walk<'a> {
         self.steps += 1;
         let terms = self.terms.iter_mut().zip(&self.wanted);
         let sojourn = 1.0 / self.step.rate;
-        match self.problem.reading {
-            Reading::Instant => terms.for_each(|(term, &i)| *term = self.current[i as usize]),
-            Reading::Integral => {
+        match self.problem.quantity {
+            Quantity::Instant => terms.for_each(|(term, &i)| *term = self.current[i as usize]),
+            Quantity::Integral => {
                 terms.for_each(|(term, &i)| *term += sojourn * self.previous[i as usize]);
             }
         }
@@ -134,12 +134,12 @@ impl<'a> Walk<'a> {
 
     /// The relative error of the terms so far, and of a weighted sum of them.
     pub fn rounding(&self) -> f64 {
-        (self.steps + 1) as f64 * (self.step.rounding + 6.0 * UNIT)
+        (self.steps + 1) as f64 * (self.step.rounding + 6.0 * UNIT_ROUNDOFF)
     }
 
     /// A bound on the terms of a Poisson count with this mean, for each unit of its probability.
     pub fn scale(&self, mean: f64) -> f64 {
-        self.most * self.problem.reading.reach(mean / self.step.rate)
+        self.most * self.problem.quantity.reach(mean / self.step.rate)
     }
 }
 
@@ -182,7 +182,8 @@ impl Sum {
         // The terms of an integral grow with k, and the sum of k Poisson(k) beyond n is the mean
         // times the mass from n on.
         let beyond = weights.weight(walk.steps as usize + 1) / (1.0 - self.mean / (steps + 2.0));
-        let mass = if walk.problem.reading == Reading::Integral { weight + beyond } else { beyond };
+        let mass =
+            if walk.problem.quantity == Quantity::Integral { weight + beyond } else { beyond };
         let tail = walk.scale(self.mean) * mass;
         let small = |&&value: &&f64| tail <= TAIL_SHARE * target.tolerance(value);
         self.settled += self.values[self.settled..].iter().take_while(small).count();

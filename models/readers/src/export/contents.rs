@@ -73,7 +73,7 @@ impl<'a> Contents<'a> {
     }
 
     pub fn action(&self, transition: &Transition) -> Option<&str> {
-        self.chain.actions.get(transition.action as usize).map(String::as_str)
+        self.chain.actions.get(transition.action.index()).map(String::as_str)
     }
 
     /// The impulse of the transition with this `index` out of `state`. A chain that does not list

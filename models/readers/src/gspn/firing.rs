@@ -37,7 +37,7 @@ impl Places<'_> {
         let mut updates = Vec::new();
         for (&variable, effect) in &effects {
             let Some(value) = effect.after(self.network.read(variable)) else { continue };
-            if let Domain::Range(_, capacity) = self.network.variables[variable as usize].domain
+            if let Domain::Range(_, capacity) = self.network.variables[variable.index()].domain
                 && !effect.outputs.is_empty()
             {
                 conditions.push(binary(LessOrEqual, &value, &Expr::int(capacity.max(0).into())));

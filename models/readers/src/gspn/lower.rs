@@ -35,7 +35,7 @@ pub fn lower(
             format!("`{}` is shared, so its `var` gives its tokens and capacity", name.text);
         errors.report(Error::at(name.span, message))?;
     }
-    errors.each(own.iter().zip(network.variables.len() as VarId..), |(place, id)| {
+    errors.each(own.iter().zip((network.variables.len()..).map(VarId::new)), |(place, id)| {
         places.insert(place.name.text.clone(), id);
         network.scope.define(&place.name, Expr::variable(id, Type::Int))
     })?;
@@ -84,7 +84,7 @@ fn add_transitions<'a>(
         }
         let (timing, command) = Places { names: places, network }.lower(transition)?;
         let (action, _) = actions.insert_full(transition.action.as_ref().unwrap_or(name));
-        let (action, step) = (Some(action as ActionId), Step::Command(command));
+        let (action, step) = (Some(ActionId::new(action)), Step::Command(command));
         network.activities.push(Activity { name: name.clone(), action, timing, step });
         Ok(())
     })?;

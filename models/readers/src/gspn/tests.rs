@@ -27,7 +27,7 @@ pub fn firings(net: &Network, marking: &[i32]) -> BTreeMap<String, (f64, Vec<i32
         command.guard.eval(marking).unwrap().truth().then(|| {
             let mut next = marking.to_vec();
             for update in &command.updates {
-                next[update.variable as usize] = update.value.eval(marking).unwrap().real() as i32;
+                next[update.variable.index()] = update.value.eval(marking).unwrap().real() as i32;
             }
             (command.weight.eval(marking).unwrap().real(), next)
         })

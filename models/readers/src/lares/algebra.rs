@@ -9,7 +9,7 @@ use indexmap::IndexSet;
 use mc_models::Number;
 use mc_models::budget::Budget;
 use mc_models::error::Result;
-use mc_models::network::arrival::ENTERED;
+use mc_models::network::arrival::entered;
 use mc_models::network::{BinaryOp, Expr, Node, Timing, Value};
 use mc_models::syntax::Span;
 
@@ -180,9 +180,11 @@ impl<'a> Writer<'a> {
             Node::Constant(Value::Real(number)) => format!("{number:?}"),
             Node::Constant(value) => value.to_string(),
             Node::Variable(id) => {
-                let name =
-                    format!("{}.state", self.processes[self.instances[(id & !ENTERED) as usize]]);
-                if *id >= ENTERED { format!("next({name})") } else { name }
+                let name = format!(
+                    "{}.state",
+                    self.processes[self.instances[entered(*id).unwrap_or(*id).index()]]
+                );
+                if entered(*id).is_some() { format!("next({name})") } else { name }
             }
             Node::Unary(op, inner) => format!("{}{}", op.symbol(), operand(inner)),
             Node::Binary(op, [left, right]) => {

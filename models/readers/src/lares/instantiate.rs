@@ -88,7 +88,7 @@ impl<'a> Builder<'a> {
                 stacker::maybe_grow(STACK, 2 * STACK, || self.module(body, node, path, parameters))?
             }
             Body::Behaviour(body) => {
-                let variable = self.system.behaviours.len() as VarId;
+                let variable = VarId::new(self.system.behaviours.len());
                 let mut behaviour =
                     Behaviour { name: path.to_owned(), variable, ..Default::default() };
                 behaviour.fill(body, parameters)?;

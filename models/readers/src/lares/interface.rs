@@ -64,7 +64,7 @@ impl Interface {
             interface.initials.insert(name.clone(), vec![state]);
         }
         for (label, (name, guarded)) in behaviour.labels.iter().enumerate() {
-            let (behaviour, timing) = (behaviour.variable as usize, guarded.timing);
+            let (behaviour, timing) = (behaviour.variable.index(), guarded.timing);
             let trigger = Trigger { behaviour, label, timing, condition: Expr::bool(true) };
             let meaning = Meaning::Reaction(Reaction::Trigger(trigger));
             interface.names.insert((Sort::Label, name.clone()), meaning);

@@ -17,7 +17,7 @@ pub fn lower(system: &System, source: &Arc<Source>, budget: &Budget) -> Result<N
     let mut network = Network::new(source);
     let mut actions = IndexSet::new();
     let mut activity = |name: String, timing, step| {
-        let action = Some(actions.insert_full(name.clone()).0 as ActionId);
+        let action = Some(ActionId::new(actions.insert_full(name.clone()).0));
         Activity { name, action, timing, step }
     };
     for (behaviour, &start) in system.behaviours.iter().zip(&system.start) {

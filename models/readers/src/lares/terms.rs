@@ -42,7 +42,7 @@ impl Term {
     }
 
     fn states_of(&self, behaviour: &Behaviour) -> Vec<usize> {
-        let restricted = self.states.get(&(behaviour.variable as usize)).cloned();
+        let restricted = self.states.get(&(behaviour.variable.index())).cloned();
         restricted.unwrap_or_else(|| (0..behaviour.states.len()).collect())
     }
 }
@@ -106,7 +106,7 @@ impl Case {
         if let Some(open) = self.conditions.iter().find(|condition| truth(condition).is_none()) {
             open.reads(&mut read);
             return Some(
-                read.first().map_or(Vec::new(), |&id| self.by_state(&behaviours[id as usize])),
+                read.first().map_or(Vec::new(), |&id| self.by_state(&behaviours[id.index()])),
             );
         }
         let mut named = triggers.iter().zip(&self.conditions[1..]);
@@ -141,7 +141,7 @@ impl Case {
         }
         let case = |(conditions, states)| {
             let mut term = self.term.clone();
-            term.states.insert(behaviour.variable as usize, states);
+            term.states.insert(behaviour.variable.index(), states);
             Self { term, conditions }
         };
         groups.into_iter().map(case).collect()

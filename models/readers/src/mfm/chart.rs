@@ -10,8 +10,8 @@ use mc_models::budget::Budget;
 use mc_models::error::{Error, Errors, Result};
 use mc_models::network::BinaryOp::*;
 use mc_models::network::{
-    Activity, Assignment, Command, Domain, Expr, Function, Network, Node, Resolver, Step, Timing,
-    Type, VarId,
+    ActionId, Activity, Assignment, Command, Domain, Expr, Function, Network, Node, Resolver, Step,
+    Timing, Type, VarId,
 };
 use mc_models::syntax::ast::Name;
 
@@ -63,7 +63,8 @@ pub fn lower(
         Lowering { network: &network, budget: &reading.budget, active, states: &states, decisions };
     let (mut actions, mut activities) = (IndexSet::new(), Vec::new());
     for edge in chart.edges.iter().filter(|edge| !edge.is_branch()) {
-        let action = edge.action.as_ref().map(|name| actions.insert_full(&*name.text).0 as u32);
+        let action =
+            edge.action.as_ref().map(|name| ActionId::new(actions.insert_full(&*name.text).0));
         activities.extend(errors.note(lowering.activity(edge, action))?);
     }
     network.activities = activities;
@@ -71,7 +72,7 @@ pub fn lower(
         gspn::rewards(&chart.common.earnings, "action", &actions, &network.scope, errors)?;
     for rule in network.rewards.iter_mut().flat_map(|rules| &mut rules.impulses) {
         let earns =
-            |one: &Activity| one.action.is_some_and(|a| rule.activities.contains(&(a as usize)));
+            |one: &Activity| one.action.is_some_and(|a| rule.activities.contains(&a.index()));
         let earning = network.activities.iter().enumerate().filter(|(_, one)| earns(one));
         rule.activities = earning.map(|(index, _)| index).collect();
     }
@@ -159,7 +160,7 @@ fn decisions<'a>(chart: &'a Chart, states: &States) -> Result<IndexMap<&'a str, 
 }
 
 impl Lowering<'_> {
-    fn activity(&self, edge: &Edge, action: Option<u32>) -> Result<Activity> {
+    fn activity(&self, edge: &Edge, action: Option<ActionId>) -> Result<Activity> {
         let scope = &self.network.scope;
         let (timing, weight) = match &edge.firing {
             Firing::Rate(rate) => (Timing::Timed, rate),

@@ -58,7 +58,7 @@ pub fn lower(
 pub fn absorb(whole: &mut Network, mut part: Network, name: &str, shared: &Network) -> Offers {
     let (count, first) = (shared.variables.len(), whole.variables.len());
     let renumber =
-        |id: VarId| if (id as usize) < count { id } else { id + (first - count) as VarId };
+        |id: VarId| if id.index() < count { id } else { VarId::new(id.index() + first - count) };
     let moved =
         |expr: &Expr| expr.substitute(&|id| Some(Expr::variable(renumber(id), part.read(id).ty())));
     let dotted = |own: &str| if own.is_empty() { name.to_owned() } else { format!("{name}.{own}") };
@@ -67,7 +67,7 @@ pub fn absorb(whole: &mut Network, mut part: Network, name: &str, shared: &Netwo
         whole.add_variable(dotted(&variable.name), variable.domain.clone(), initial);
     }
     let is_own = |(key, meaning): &(&String, &Expr)| {
-        let alias = matches!(meaning.node(), Node::Variable(id) if (*id as usize) < count);
+        let alias = matches!(meaning.node(), Node::Variable(id) if id.index() < count);
         !alias && shared.scope.names.get(*key) != Some(meaning)
     };
     for (key, meaning) in part.scope.names.iter().filter(is_own) {
@@ -92,7 +92,7 @@ pub fn absorb(whole: &mut Network, mut part: Network, name: &str, shared: &Netwo
         part.activities.iter().map(|a| a.step.rewritten(&moved, &renumber)).collect();
     let mut offers = Offers::default();
     for ((activity, step), earned) in part.activities.drain(..).zip(steps).zip(earned) {
-        let action = activity.action.map(|id| part.actions[id as usize].clone());
+        let action = activity.action.map(|id| part.actions[id.index()].clone());
         offers.add(action, Offer::new(dotted(&activity.name), activity.timing, step, earned));
     }
     offers.with_shares()

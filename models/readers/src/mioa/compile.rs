@@ -277,7 +277,7 @@ impl Compiler {
         if !own {
             for copy in 0..family.range.as_ref().map_or(1, Range::len) {
                 let first = start + copy * family.width;
-                self.reads.extend(first as VarId..(first + ty.width()) as VarId);
+                self.reads.extend(VarId::range(first..first + ty.width()));
             }
         }
         let mut place = Place { start, indices: indices.into_iter().collect(), ty };

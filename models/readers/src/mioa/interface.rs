@@ -109,7 +109,7 @@ pub fn close(interface: Interface) -> Wiring {
         let Channel { speaker, listeners, role } = channel;
         let name = &speaker.as_ref().unwrap_or_else(|| &listeners[0]).action;
         let entry = wiring.actions.entry(name.clone());
-        let action = entry.index() as ActionId;
+        let action = ActionId::new(entry.index());
         entry.and_modify(|known| *known = role.max(*known)).or_insert(role);
         let Some(Port { rules, .. }) = speaker else {
             wiring.unheard.push(listeners[0].action.clone());

@@ -122,8 +122,7 @@ pub fn lower(
     let shared =
         &Shared { system: Arc::new(Mutex::new(system)), source: Arc::clone(&network.source) };
     let system = &*shared.lock();
-    let variables =
-        system.copies.iter().map(|copy| copy.entries.clone().map(|id| id as VarId).collect());
+    let variables = system.copies.iter().map(|copy| VarId::range(copy.entries.clone()).collect());
     let mut lowering = Lowering {
         shared,
         system,
@@ -144,7 +143,7 @@ pub fn lower(
     for (moves, timing) in [(immediate, Timing::Immediate { priority: 0 }), (timed, Timing::Timed)]
     {
         for one in moves {
-            let (name, action) = (network.actions[one.action as usize].clone(), Some(one.action));
+            let (name, action) = (network.actions[one.action.index()].clone(), Some(one.action));
             network.activities.push(Activity { name, action, timing, step: lowering.command(one) });
         }
     }
@@ -180,7 +179,7 @@ impl Lowering<'_> {
                 data::Type::Real if let Some(value) = entry.constant => Expr::constant(value),
                 data::Type::Real => {
                     self.shared.interpreted(Type::Real, &[id].into(), move |system, state| {
-                        Ok(system.compiler.pool.real(state[id as usize]))
+                        Ok(system.compiler.pool.real(state[id.index()]))
                     })
                 }
                 _ => network.read(id),
@@ -292,7 +291,7 @@ impl Lowering<'_> {
         let (system, own) = (self.system, &self.system.rules[rule]);
         let interpret = |shared: &Shared, reads: &Arc<[VarId]>| {
             let update = |&offset: &usize| {
-                let ty = system.entries[reads[offset] as usize].value_type();
+                let ty = system.entries[reads[offset].index()].value_type();
                 let value = shared.interpreted(ty, reads, move |system, state| {
                     let number = system.after(rule, state)?[offset];
                     Ok(if ty == Type::Bool {

@@ -68,7 +68,7 @@ impl System {
             for selector in &reward.actions {
                 let chosen = self.compiler.selected(selector, &self.actions)?.into_iter();
                 actions.extend(
-                    chosen.filter_map(|it| Some(wiring.actions.get_index_of(it)? as ActionId)),
+                    chosen.filter_map(|it| Some(ActionId::new(wiring.actions.get_index_of(it)?))),
                 );
             }
             self.compiler.view = View::All;

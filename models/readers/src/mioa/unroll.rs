@@ -421,7 +421,7 @@ impl<'a> Unroller<'a> {
     fn lies_in(&mut self, value: &Expr, range: &Range) -> Option<Expr> {
         self.spend(1)?;
         Some(match (value.node(), range) {
-            (&Node::Variable(id), _) if matches!(&self.system.entries[id as usize].ty, Type::Range(own) if own == range) => {
+            (&Node::Variable(id), _) if matches!(&self.system.entries[id.index()].ty, Type::Range(own) if own == range) => {
                 Expr::bool(true)
             }
             (Node::If([condition, a, b]), _) => {
@@ -496,12 +496,13 @@ impl<'a> Unroller<'a> {
     }
 
     fn read(&self, id: usize) -> Expr {
-        let known = self.updates.get(&(id as VarId)).cloned();
-        known.unwrap_or_else(|| Expr::variable(id as VarId, self.system.entries[id].value_type()))
+        let known = self.updates.get(&(VarId::new(id))).cloned();
+        known
+            .unwrap_or_else(|| Expr::variable(VarId::new(id), self.system.entries[id].value_type()))
     }
 
     fn write(&mut self, id: usize, value: Expr, path: &Expr) -> Option<()> {
-        self.updates.insert(id as VarId, small(select(path, value, self.read(id)))?);
+        self.updates.insert(VarId::new(id), small(select(path, value, self.read(id)))?);
         self.spend(1)
     }
 

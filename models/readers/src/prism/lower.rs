@@ -33,12 +33,12 @@ pub fn network(
     let mut scope = Errors::gather(|errors| variables(file, &instances, errors))?;
     let formulas = names::define(file, &reading.constants, &mut scope, errors)?;
     let mut network = Network::new(source);
-    let count = |network: &Network| network.variables.len() as VarId;
+    let count = |network: &Network| VarId::new(network.variables.len());
     for variable in &file.globals {
         let (domain, initial) = errors.note(domain(variable, &scope))?.unwrap_or(FAULTY);
         network.add_variable(&variable.name.text, domain, initial);
     }
-    let (globals, mut modules) = (0..count(&network), Vec::new());
+    let (globals, mut modules) = (VarId::new(0)..count(&network), Vec::new());
     for instance in &instances {
         reading.budget.check()?;
         let (names, first) =
@@ -73,7 +73,7 @@ fn variables(file: &File, instances: &[Instance<'_>], errors: &Errors) -> Result
     let mut scope = Scope::default();
     let mut declare = |name, variable: &Variable| {
         let ty = if matches!(variable.values, Values::Bool) { Type::Bool } else { Type::Int };
-        scope.define(name, Expr::variable(scope.names.len() as VarId, ty))
+        scope.define(name, Expr::variable(VarId::new(scope.names.len()), ty))
     };
     errors.each(&file.globals, |variable| declare(&variable.name, variable))?;
     for instance in instances {

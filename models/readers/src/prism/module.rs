@@ -102,7 +102,7 @@ impl Context<'_> {
         // Variables are the first names in the scope; a formula may stand for one, but is none.
         let position = self.scope.names.get_index_of(&name.text);
         let objection = match *meaning.node() {
-            Node::Variable(id) if position == Some(id as usize) => {
+            Node::Variable(id) if position == Some(id.index()) => {
                 if self.writable.iter().any(|range| range.contains(&id)) {
                     return Ok((id, meaning.ty()));
                 }

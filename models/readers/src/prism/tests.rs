@@ -16,7 +16,7 @@ fn chain(text: &str) -> Mrm {
 /// The transitions of the first state, as `action rate target`.
 fn first_moves(chain: &Mrm) -> Vec<String> {
     let describe = |one: &Transition| {
-        let action = chain.actions.get(one.action as usize).map_or("-", String::as_str);
+        let action = chain.actions.get(one.action.index()).map_or("-", String::as_str);
         format!("{action} {} {}", one.rate, chain.labelling.name(one.target as usize))
     };
     let mut moves: Vec<_> =

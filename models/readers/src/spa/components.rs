@@ -131,7 +131,7 @@ impl<'a> Builder<'a> {
         for Assignment { variable, value } in
             arguments.into_iter().filter(|one| one.variable >= self.shared)
         {
-            let (low, high) = self.network.variables[variable as usize].domain.bounds();
+            let (low, high) = self.network.variables[variable.index()].domain.bounds();
             let whole =
                 constant(&value, start.span())?.whole().and_then(|one| i32::try_from(one).ok());
             let Some(value) = whole.filter(|value| (low..=high).contains(value)) else {
@@ -143,7 +143,7 @@ impl<'a> Builder<'a> {
                 return Err(Error::at(name.span, message));
             };
             if let Start::State(state) = &mut self.network.start {
-                state[variable as usize] = value;
+                state[variable.index()] = value;
             }
         }
         let (mut moves, mut location) = (Moves::default(), 0);
@@ -218,7 +218,7 @@ impl<'a> Builder<'a> {
         let left = component.locations[origin.location].position.process.name.text.as_str();
         for &variable in component.parameters.get(left).into_iter().flatten() {
             if variable >= self.shared && updates.iter().all(|update| update.variable != variable) {
-                let value = resting(&self.network.variables[variable as usize].domain);
+                let value = resting(&self.network.variables[variable.index()].domain);
                 updates.push(Assignment { variable, value: Expr::int(value.into()) });
             }
         }

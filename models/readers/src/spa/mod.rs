@@ -43,7 +43,7 @@ pub fn lower(
     let (processes, budget) =
         (&Processes::new(specification, &constants, errors)?, &reading.budget);
     errors.stop()?;
-    let shared = network.variables.len() as VarId;
+    let shared = VarId::new(network.variables.len());
     let (components, open) = (Vec::new(), Vec::new());
     let mut builder =
         Builder { processes, source, budget, network, shared, components, open, items: 0 };

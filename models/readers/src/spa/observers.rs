@@ -54,7 +54,7 @@ impl<'a> Occurrences<'a> {
                 {
                     let span = parameter.name.span;
                     let (value, owner) = (network.read(id), all.spell(process, index));
-                    let name = &mut network.variables[id as usize].name;
+                    let name = &mut network.variables[id.index()].name;
                     bare.entry(name.clone()).or_default().push((span, value.clone()));
                     *name = format!("{owner}.{name}");
                     network.scope.set(Name::new(&*name, span), value.clone());
@@ -102,7 +102,7 @@ impl<'a> Occurrences<'a> {
                 _ => format!("{process}'{location}"),
             }
         });
-        let variable = &mut network.variables[id as usize];
+        let variable = &mut network.variables[id.index()];
         variable.domain = Domain::Named(names.collect());
         variable.name = self.spell(&component.locations[0].position.process.name.text, index);
     }

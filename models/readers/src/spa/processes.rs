@@ -3,7 +3,7 @@
 use hashbrown::HashSet;
 use indexmap::IndexMap;
 use mc_models::error::{Error, Errors, Result};
-use mc_models::network::{Domain, Expr, Resolver, Scope, Type};
+use mc_models::network::{Domain, Expr, Resolver, Scope, Type, VarId};
 use mc_models::syntax::Span;
 use mc_models::syntax::ast::{self, Kind};
 
@@ -47,7 +47,7 @@ impl<'a> Processes<'a> {
                     errors.report(parameter.name.declared_twice(""))?;
                 }
             }
-            let any = vec![Expr::variable(0, Type::Int); process.parameters.len()];
+            let any = vec![Expr::variable(VarId::new(0), Type::Int); process.parameters.len()];
             let position = processes.start(process, any);
             errors.each(process.body.terms(), |term| processes.check(term, &position, errors))?;
         }

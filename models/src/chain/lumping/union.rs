@@ -82,7 +82,7 @@ impl Union {
             };
             match &chain.transitions {
                 Some(listed) => listed.of(state).iter().for_each(|one| {
-                    add(one.target, one.rate, ids.get(one.action as usize).copied().unwrap_or(none))
+                    add(one.target, one.rate, ids.get(one.action.index()).copied().unwrap_or(none))
                 }),
                 None => {
                     chain.rates.row(state).for_each(|(to, rate)| add(to as StateId, rate, none))

@@ -5,7 +5,7 @@ mod random;
 use super::*;
 use crate::network::{
     Activity, Assignment, BinaryOp, Command, Domain, Expr, ImpulseRule, Resolver, Start, Step,
-    Timing,
+    Timing, VarId,
 };
 use crate::syntax::grammar::expressions;
 use crate::syntax::{Dialect, Source, Span, lex, parse};
@@ -35,7 +35,7 @@ impl Net {
         let parts: Vec<&str> = text.split("; ").collect();
         let update = |part: &&str| {
             let (name, value) = part.split_once(" := ").unwrap();
-            let variable = self.0.scope.names.get_index_of(name).unwrap() as u32;
+            let variable = VarId::new(self.0.scope.names.get_index_of(name).unwrap());
             Assignment { variable, value: self.expr(value) }
         };
         let (guard, weight) = (self.expr(parts[0]), self.expr(parts[1]));

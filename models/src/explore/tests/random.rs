@@ -5,6 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::budget::Budget;
 use crate::chain::{Initial, Mrm, Needs, Transition};
 use crate::explore::{Arrow, Graph, Progress, explore, graph};
+use crate::network::ActionId;
+use crate::network::ActionId;
 use crate::network::Network;
 use crate::network::random::Dice;
 
@@ -60,7 +62,7 @@ impl Plain<'_> {
     }
 
     /// The timed moves of `state`; with an `action`, only those that carry it.
-    fn row(&self, state: usize, action: Option<u32>) -> Arrival {
+    fn row(&self, state: usize, action: Option<ActionId>) -> Arrival {
         let mut arrival = Arrival::default();
         for arrow in self.arrows(state) {
             let own = self.network.activities[arrow.activity].action.unwrap_or(Transition::SILENT);
@@ -99,7 +101,7 @@ impl Plain<'_> {
             assert_row(chain.rates.row(state).collect(), expected);
             let Some(listed) = &chain.transitions else { continue };
             let each = |index: usize| impulses.map_or(0.0, |all| all.each.as_ref().unwrap()[index]);
-            for action in [0, 1, Transition::SILENT] {
+            for action in [ActionId::new(0), ActionId::new(1), Transition::SILENT] {
                 let own = listed.range(state).filter(|&index| listed.list[index].action == action);
                 let expected = self.row(id, Some(action));
                 let earned = own.clone().map(|index| listed.list[index].rate * each(index));

@@ -90,7 +90,7 @@ impl<'a> Compiler<'a> {
         match expr.node() {
             Node::Constant(value) => program.push(Operation::Constant(value.real())),
             Node::Variable(id) => {
-                return program.push(Operation::Field(self.layout.fields[*id as usize]));
+                return program.push(Operation::Field(self.layout.fields[id.index()]));
             }
             Node::Interpreted(..) | Node::Failure(_) => program.push(Operation::Interpret),
             Node::Unary(op, _) => program.push(Operation::Unary(*op)),
@@ -126,7 +126,7 @@ impl<'a> Compiler<'a> {
         Some(match expr.node() {
             Node::Constant(value) => Wire::constant(value.truth()),
             Node::Variable(id) => {
-                !Integer::field(self.layout.fields[*id as usize]).is_zero(&mut self.circuit)
+                !Integer::field(self.layout.fields[id.index()]).is_zero(&mut self.circuit)
             }
             Node::Unary(_, operand) => !self.wire(operand)?,
             Node::Binary(op @ (And | Or | Implies), [a, b]) => {
@@ -181,7 +181,7 @@ impl<'a> Compiler<'a> {
     fn new_integer(&mut self, expr: &Expr) -> Option<Integer> {
         match expr.node() {
             Node::Constant(value) => Integer::constant(value.whole()?),
-            Node::Variable(id) => Some(Integer::field(self.layout.fields[*id as usize])),
+            Node::Variable(id) => Some(Integer::field(self.layout.fields[id.index()])),
             Node::Unary(UnaryOp::Negate, operand) => self.integer(operand)?.negated(),
             Node::Binary(BinaryOp::Subtract, [a, b]) => self.difference(a, b),
             Node::Binary(BinaryOp::Add, [a, b]) => {

@@ -17,7 +17,7 @@ use mc_models::chain::{StateId, StateSet};
 use crate::check::bracket::Bracket;
 use crate::check::number::Number;
 use crate::engines::{Approx, Until};
-use crate::numerics::UNIT;
+use crate::numerics::UNIT_ROUNDOFF;
 
 /// What is known without numerics.
 pub(super) struct Known {
@@ -57,7 +57,9 @@ impl Known {
             Approx { value: 0.0, error: 0.0 } if above_zero => {
                 Approx { value: 0.0, error: f64::MIN_POSITIVE }
             }
-            Approx { value: 1.0, error: 0.0 } if below_one => Approx { value: 1.0, error: UNIT },
+            Approx { value: 1.0, error: 0.0 } if below_one => {
+                Approx { value: 1.0, error: UNIT_ROUNDOFF }
+            }
             approx => approx,
         };
         Number::probability(approx, above_zero || number.above_zero, below_one || number.below_one)

@@ -56,8 +56,11 @@ impl Model {
     fn with<T>(&self, window: Window, run: impl FnOnce(&Until) -> T) -> T {
         let mut transitions = Transitions { starts: vec![0], list: Vec::new() };
         for moves in &self.moves {
-            let listed =
-                |m: &(usize, f64)| Transition { target: m.0 as StateId, action: 0, rate: 1.0 };
+            let listed = |m: &(usize, f64)| Transition {
+                target: m.0 as StateId,
+                action: Transition::SILENT,
+                rate: 1.0,
+            };
             transitions.list.extend(moves.iter().map(listed));
             transitions.starts.push(transitions.list.len() as u32);
         }
