@@ -20,7 +20,7 @@ pub fn needs<'a>(
             // Its indices are not evaluated yet.
             Kind::Indexed(_) => mention(&mut needs.names, None),
             Kind::Extension(operator) => match &**operator {
-                Operator::Measure(quantity, _) => {
+                Operator::Measure(quantity, ..) => {
                     add_quantity(&mut needs, quantity, default_reward)
                 }
                 Operator::Filter(filter) if counts_states(filter.summary) => {

@@ -115,8 +115,8 @@ fn groups(properties: &[Property]) -> Vec<Vec<usize>> {
 fn measure(formula: &Formula) -> Option<(&Quantity, Option<&Threshold>)> {
     let filter = summary(formula);
     match operator(filter.map_or(formula, |filter| &filter.of))? {
-        Operator::Measure(_, Some(_)) if filter.is_some() => None,
-        Operator::Measure(quantity, threshold) => Some((quantity, threshold.as_ref())),
+        Operator::Measure(_, Some(_), _) if filter.is_some() => None,
+        Operator::Measure(quantity, threshold, _) => Some((quantity, threshold.as_ref())),
         Operator::Filter(_) | Operator::Quantile(_) => None,
     }
 }

@@ -59,7 +59,7 @@ impl<'a> Evaluation<'a> {
     pub fn outcome(&mut self, formula: &Formula, focus: &Focus) -> Result<Outcome> {
         match &formula.kind {
             Kind::Extension(operator) => match &**operator {
-                Operator::Measure(quantity, threshold) => {
+                Operator::Measure(quantity, threshold, _) => {
                     self.measure(quantity, threshold.as_ref(), focus)
                 }
                 Operator::Filter(filter) => self.filter(filter, focus),
@@ -153,7 +153,7 @@ impl<'a> Evaluation<'a> {
             Kind::If(parts) => self.is_condition(&parts[1]),
             Kind::Call(..) => false,
             Kind::Extension(operator) => match &**operator {
-                Operator::Measure(_, threshold) => threshold.is_some(),
+                Operator::Measure(_, threshold, _) => threshold.is_some(),
                 Operator::Quantile(_) => false,
                 Operator::Filter(filter) => match filter.summary {
                     Summary::ForAll | Summary::Exists | Summary::ArgMin | Summary::ArgMax => true,

@@ -37,8 +37,9 @@ impl Property {
 #[derive(Clone, Debug, PartialEq)]
 #[allow(clippy::large_enum_variant, reason = "formulas hold their operators in a box")]
 pub enum Operator {
-    /// `P=?[...]`, a number; or `P<0.2[...]`, a condition.
-    Measure(Quantity, Option<Threshold>),
+    /// `P=?[...]`, a number; or `P<0.2[...]`, a condition. The `max` of `Pmax` comes last: it
+    /// says which scheduler is meant, and so changes nothing on a chain.
+    Measure(Quantity, Option<Threshold>, Option<Extreme>),
     /// `filter(max, of, states)`.
     Filter(Filter),
     /// `quantile(y, P>=0.9[F[0,y] goal])`, a number.
@@ -56,7 +57,7 @@ pub struct Quantile {
     pub of: Formula,
 }
 
-/// The `min` of `quantile(min y, ...)`.
+/// The `min` of `Pmin` or of `quantile(min y, ...)`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Extreme {
     /// The least value.
@@ -220,7 +221,7 @@ macro_rules! parts_of {
                 parts.extend(states);
             }
             Operator::Quantile(Quantile { of, .. }) => parts.push(of),
-            Operator::Measure(quantity, threshold) => {
+            Operator::Measure(quantity, threshold, _) => {
                 if let Some(Threshold { value, .. }) = threshold {
                     parts.push(value);
                 }
@@ -270,7 +271,7 @@ impl Operator {
     /// The pattern of a pathCSRL or intSPDL formula.
     pub(crate) fn pattern_mut(&mut self) -> Option<&mut Pattern> {
         match self {
-            Self::Measure(Quantity::Probability(Path { form: PathForm::Regular(it), .. }), _) => {
+            Self::Measure(Quantity::Probability(Path { form: PathForm::Regular(it), .. }), ..) => {
                 Some(&mut it.pattern)
             }
             _ => None,

@@ -32,34 +32,46 @@ fn any_word<'a>(words: &[&'static str]) -> Rule<'a, ()> {
     lookup(word, words.iter().map(|&text| (text, ())))
 }
 
+/// The letter of an operator: alone, with `min` and with `max`.
+fn directed<'a>([plain, min, max]: [&'static str; 3]) -> Rule<'a, Option<Extreme>> {
+    lookup(word, [(plain, None), (min, Some(Extreme::Min)), (max, Some(Extreme::Max))])
+}
+
+fn extreme<'a>() -> Rule<'a, Extreme> {
+    lookup(word, [("min", Extreme::Min), ("max", Extreme::Max)])
+}
+
 /// What starts a measure, up to its bracket, and the whole measure.
 fn measure<'a>(
     formula: Rule<'a, Formula>,
     bounds: &BoundRules<'a>,
 ) -> (Rule<'a, ()>, Rule<'a, Operator>) {
-    // A CTMC leaves nothing to choose, so `Pmin` and `Pmax` are `P`.
-    let probability = any_word(&["P", "Pmin", "Pmax"]);
-    let steady_state = any_word(&["S", "LRA"]);
+    let probability = directed(["P", "Pmin", "Pmax"]);
+    let steady_state =
+        directed(["S", "Smin", "Smax"]).or(directed(["LRA", "LRAmin", "LRAmax"])).boxed();
     let structure = reward_name().or_not().map(|name| name.unwrap_or(RewardName::Default)).boxed();
-    let reward = any_word(&["R", "Rmin", "Rmax"]).ignore_then(structure.clone());
-    let reward = reward.then_ignore(any_word(&["min", "max"]).or_not());
-    let expectation = reward.or(word("T").to(RewardName::Time)).boxed();
-    let variance = word("Var").ignore_then(structure).boxed();
+    let reward = (directed(["R", "Rmin", "Rmax"]).then(structure.clone()).then(extreme().or_not()))
+        .map(|((before, name), after)| (after.or(before), name));
+    let time = directed(["T", "Tmin", "Tmax"]).map(|extreme| (extreme, RewardName::Time));
+    let expectation = reward.or(time).boxed();
+    let variance = word("Var").ignore_then(structure).map(|name| (None, name)).boxed();
 
     let opening = threshold(bounds).then_ignore(symbol("[")).boxed();
     let rewards = expectation.clone().or(variance.clone()).ignored();
-    let letter = one_of![probability.clone(), steady_state.clone(), rewards];
+    let letter = one_of![probability.clone().ignored(), steady_state.clone().ignored(), rewards];
     let head = letter.then_ignore(opening.clone()).boxed();
 
     let accrual = accrual(formula.clone(), bounds);
-    let of_reward = |letter: Rule<'a, RewardName>,
+    let of_reward = |letter: Rule<'a, (Option<Extreme>, RewardName)>,
                      quantity: fn(RewardName, Accrual) -> Quantity| {
         (letter.then(opening.clone()).then(accrual.clone()))
-            .map(move |((reward, threshold), accrual)| (threshold, quantity(reward, accrual)))
+            .map(move |(((extreme, reward), threshold), accrual)| {
+                ((extreme, threshold), quantity(reward, accrual))
+            })
             .boxed()
     };
-    let of_states = |letter: Rule<'a, ()>, quantity: Rule<'a, Quantity>| {
-        letter.ignore_then(opening.clone()).then(quantity).boxed()
+    let of_states = |letter: Rule<'a, Option<Extreme>>, quantity: Rule<'a, Quantity>| {
+        letter.then(opening.clone()).then(quantity).boxed()
     };
     let forms = [
         of_states(probability, path(formula.clone(), bounds).map(Quantity::Probability).boxed()),
@@ -68,8 +80,8 @@ fn measure<'a>(
         of_reward(variance, Quantity::Variance),
     ];
     let whole = choice(forms).then(short_filter(formula).or_not()).then_ignore(symbol("]"));
-    let measure = spanned(whole).map(|(((threshold, quantity), filter), span)| {
-        filtered(Operator::Measure(quantity, threshold), filter, span)
+    let measure = spanned(whole).map(|((((extreme, threshold), quantity), filter), span)| {
+        filtered(Operator::Measure(quantity, threshold, extreme), filter, span)
     });
     (head, measure.boxed())
 }
@@ -126,8 +138,7 @@ fn filter<'a>(formula: Rule<'a, Formula>) -> Rule<'a, Operator> {
 /// What starts a quantile, and the whole of it. The start goes up to the comma, since a name
 /// `quantile` may stand before a bracket too.
 fn quantile<'a>(formula: Rule<'a, Formula>) -> (Rule<'a, ()>, Rule<'a, Operator>) {
-    let extreme = word("min").to(Some(Extreme::Min)).or(word("max").to(Some(Extreme::Max)));
-    let variable = extreme.then(name()).or(name().map(|name| (None, name)));
+    let variable = extreme().map(Some).then(name()).or(name().map(|name| (None, name)));
     let head = word("quantile").then(symbol("(")).ignore_then(variable).then_ignore(symbol(","));
     let whole = (head.clone().then(formula).then_ignore(symbol(")")))
         .map(|((extreme, variable), of)| Operator::Quantile(Quantile { variable, extreme, of }));
@@ -143,7 +154,7 @@ fn short_filter<'a>(formula: Rule<'a, Formula>) -> Rule<'a, (Formula, Vec<Summar
 fn filtered(measure: Operator, filter: Option<(Formula, Vec<Summary>)>, span: Span) -> Operator {
     let Some((states, extremes)) = filter else { return measure };
     let summary = match (extremes.as_slice(), &measure) {
-        ([], Operator::Measure(_, Some(_))) => Summary::ForAll,
+        ([], Operator::Measure(_, Some(_), _)) => Summary::ForAll,
         ([], _) => Summary::State,
         ([one], _) => *one,
         _ => Summary::Range,
