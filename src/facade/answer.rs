@@ -99,7 +99,7 @@ fn known_error(number: Option<Approx>, kind: ErrorKind) -> Option<f64> {
 
 fn threshold(property: &Property, space: &dyn StateSpace) -> Option<f64> {
     let Kind::Extension(operator) = &property.formula.kind else { return None };
-    let Operator::Measure(_, Some(threshold)) = &**operator else { return None };
+    let Operator::Measure(_, Some(threshold), _) = &**operator else { return None };
     space.scope().real(&threshold.value.plain()?).ok()
 }
 

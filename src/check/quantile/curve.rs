@@ -40,7 +40,7 @@ impl<'a> Curve<'a> {
             .help("as in `quantile(t, P>=0.9[F<=t goal])`")
         };
         let Kind::Extension(operator) = &of.kind else { return Err(unsupported()) };
-        let Operator::Measure(quantity, Some(threshold)) = &**operator else {
+        let Operator::Measure(quantity, Some(threshold), _) = &**operator else {
             return Err(unsupported());
         };
         let (time, reward) = match quantity {

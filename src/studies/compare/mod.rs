@@ -296,7 +296,7 @@ impl Run {
 
 fn until_of(property: &Property) -> Result<&Quantity> {
     if let Kind::Extension(operator) = &property.formula.kind
-        && let Operator::Measure(quantity @ Quantity::Probability(path), _) = &**operator
+        && let Operator::Measure(quantity @ Quantity::Probability(path), ..) = &**operator
         && !matches!(path.form, PathForm::Next(_))
     {
         return Ok(quantity);
