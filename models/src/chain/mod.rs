@@ -4,15 +4,18 @@ mod automaton;
 mod imc;
 mod labelling;
 pub mod lumping;
+mod mra;
 mod rates;
 mod reward;
 mod set;
 mod transitions;
 mod valuations;
+mod zeno;
 
 pub use automaton::{MarkovAutomaton, Steps, Unfolding, nondeterminism};
 pub use imc::{Cycle, End, Imc, ImmediateClosure, Order};
 pub use labelling::{Labelling, StateNames};
+pub use mra::{ListedMra, Mra, MraReward};
 pub use rates::Rates;
 pub use reward::{Impulses, Reward};
 pub use set::StateSet;

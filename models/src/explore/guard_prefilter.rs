@@ -35,7 +35,7 @@ fn of(step: &Step) -> Ranges {
         Step::Command(command) => pinned(&command.guard, Ranges::new()),
         Step::When(condition, inner) => pinned(condition, of(inner)),
         Step::Sync(all) => all.iter().flat_map(of).collect(),
-        Step::Choice(steps) | Step::MaxSync(steps) => any(steps.iter()),
+        Step::Choice(steps) | Step::Distribution(steps) | Step::MaxSync(steps) => any(steps.iter()),
     }
 }
 

@@ -125,7 +125,7 @@ impl At<'_> {
                 Ok(self.eval(condition, place(inner))?.truth() && self.enabled(inner)?)
             }
             Step::Sync(steps) => steps.iter().try_fold(true, |all, s| Ok(all && self.enabled(s)?)),
-            Step::Choice(steps) | Step::MaxSync(steps) => {
+            Step::Choice(steps) | Step::Distribution(steps) | Step::MaxSync(steps) => {
                 steps.iter().try_fold(false, |any, step| Ok(any | self.enabled(step)?))
             }
         }
@@ -136,7 +136,7 @@ impl At<'_> {
         let mut joint_moves = match step {
             Step::Command(command) => return Ok(vec![vec![command]]),
             Step::When(_, inner) => return self.joint_moves(inner),
-            Step::Choice(_) => Vec::new(),
+            Step::Choice(_) | Step::Distribution(_) => Vec::new(),
             Step::Sync(_) | Step::MaxSync(_) => vec![Vec::new()],
         };
         for operand in step.operands() {
@@ -144,7 +144,7 @@ impl At<'_> {
                 continue;
             }
             let more = self.joint_moves(operand)?;
-            if matches!(step, Step::Choice(_)) {
+            if matches!(step, Step::Choice(_) | Step::Distribution(_)) {
                 joint_moves.extend(more);
             } else if joint_moves.len() * more.len() <= MAX_MOVES {
                 let pairs =

@@ -191,7 +191,7 @@ impl Builder<'_> {
                 Node::When(self.compiler.condition(condition), self.step(inner))
             }
             (_, [only]) => return self.step(only),
-            (Step::Choice(_), steps) => self.choice(steps),
+            (Step::Choice(_) | Step::Distribution(_), steps) => self.choice(steps),
             (Step::Sync(_), steps) => Node::Sync(all(steps)),
             (Step::MaxSync(_), steps) => Node::MaxSync(all(steps)),
         };

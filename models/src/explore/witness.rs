@@ -197,7 +197,7 @@ fn takes_part(step: &Step, joint_move: &[&Command], states: &[Enclosure]) -> boo
         Step::When(condition, inner) => {
             Enclosure::of(condition, states).truth() == Some(true) && moves(inner)
         }
-        Step::Choice(any) => any.iter().any(moves),
+        Step::Choice(any) | Step::Distribution(any) => any.iter().any(moves),
         Step::Sync(all) => all.iter().all(moves),
         Step::MaxSync(any) => {
             any.iter().any(moves)

@@ -42,7 +42,7 @@ pub struct Arrival {
     pub span: Span,
 }
 
-/// Adds `impulses` to a network that has none yet. Parts of an activity keep its name and action.
+/// Adds `impulses` to a network that has none yet, and no open choices. Parts of an activity keep its name and action.
 pub fn add_impulses(network: &mut Network, impulses: &[Arrival], budget: &Budget) -> Result<()> {
     let Some(first) = impulses.first() else { return Ok(()) };
     let read_on_arrival = |impulse: &Arrival| {
@@ -131,7 +131,7 @@ fn split(step: &Step, watched: &BTreeSet<VarId>) -> Result<Vec<Part>> {
             };
             Ok(each.into_iter().flatten().map(when).collect())
         }
-        Step::Choice(_) => Ok(merge_exclusive(each.concat())),
+        Step::Choice(_) | Step::Distribution(_) => Ok(merge_exclusive(each.concat())),
         Step::Sync(_) | Step::MaxSync(_) => {
             let count = each.iter().fold(1usize, |count, parts| count.saturating_mul(parts.len()));
             if count > MAX_PARTS {

@@ -48,6 +48,12 @@ pub struct Network {
     pub scope: Scope,
     /// How a vanishing state picks its move.
     pub choices: Choices,
+    /// Groups of immediate activities, by their indices, among which the weights decide even where
+    /// choices are open. No activity is in two of them.
+    pub pools: Vec<Vec<usize>>,
+    /// Whether the labels of vanishing states count for formulas. If not, a path is the sequence of
+    /// its tangible states.
+    pub shows_vanishing: bool,
     /// What each action is. Empty if the timing of its activities says it all.
     pub roles: Vec<Role>,
     /// The renamings that the formulas at hand cannot notice. They need variables with bounds.
@@ -59,9 +65,12 @@ pub struct Network {
 pub enum Choices {
     /// With probabilities that are proportional to the weights.
     Weighted,
-    /// The model does not say, so a formula whose value depends on it must be refused.
+    /// A scheduler takes one of the *choices*, and the weights decide among the moves of that one.
+    ///
+    /// Two moves belong to one choice if they are of one activity or [pool](Network::pools), and take
+    /// the operands at the same positions in each [`Step::Choice`] outside a [`Step::Distribution`].
     Open,
-    /// The model does not say, but the user has given all moves the same chance.
+    /// The model does not say, but the user has given all choices the same chance.
     Uniform,
 }
 
@@ -180,6 +189,8 @@ impl Network {
             rewards: Vec::new(),
             scope: Scope::default(),
             choices: Choices::Weighted,
+            pools: Vec::new(),
+            shows_vanishing: false,
             roles: Vec::new(),
             symmetry: Symmetry::default(),
         }

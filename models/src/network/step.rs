@@ -39,6 +39,9 @@ pub enum Step {
     When(Expr, Box<Step>),
     /// The moves of all operands.
     Choice(Vec<Step>),
+    /// Like `Choice`, but where [choices are open](super::Choices::Open), the weights decide among
+    /// these moves and no scheduler does.
+    Distribution(Vec<Step>),
     /// One move of every operand at once: weights multiply and updates join. It is an error if two
     /// of them give one variable different values.
     Sync(Vec<Step>),
@@ -52,7 +55,10 @@ impl Step {
         match self {
             Step::Command(_) => &[],
             Step::When(_, step) => std::slice::from_ref(step),
-            Step::Choice(steps) | Step::Sync(steps) | Step::MaxSync(steps) => steps,
+            Step::Choice(steps)
+            | Step::Distribution(steps)
+            | Step::Sync(steps)
+            | Step::MaxSync(steps) => steps,
         }
     }
 
@@ -84,6 +90,11 @@ impl Step {
         if steps.len() == 1 { steps.remove(0) } else { Step::Choice(steps) }
     }
 
+    /// Whether a [`Step::Distribution`] lies in it.
+    pub fn has_distribution(&self) -> bool {
+        matches!(self, Step::Distribution(_)) || self.operands().iter().any(Step::has_distribution)
+    }
+
     /// Whether the evaluator of a language decides on a part of it.
     pub fn is_interpreted(&self) -> bool {
         let own = match self {
@@ -107,7 +118,7 @@ impl Step {
             }
             Step::When(condition, _) => Expr::all([condition.clone()].into_iter().chain(operands)),
             Step::Sync(_) => Expr::all(operands),
-            Step::Choice(_) | Step::MaxSync(_) => Expr::any(operands),
+            Step::Choice(_) | Step::Distribution(_) | Step::MaxSync(_) => Expr::any(operands),
         }
     }
 
@@ -138,6 +149,7 @@ impl Step {
                 Step::When(expr(condition), step.rewritten(expr, variable).into())
             }
             Step::Choice(_) => Step::Choice(operands()),
+            Step::Distribution(_) => Step::Distribution(operands()),
             Step::Sync(_) => Step::Sync(operands()),
             Step::MaxSync(_) => Step::MaxSync(operands()),
         }

@@ -153,7 +153,7 @@ impl<'a> Encoder<'a> {
                 matrices.push(conditions[0].clone());
             }
             Step::Sync(_) => {}
-            Step::Choice(_) => {
+            Step::Choice(_) | Step::Distribution(_) => {
                 let matrix = self.forest.fold(Op::Add, matrices)?;
                 return Ok(Moves { enabled: self.any(conditions)?, matrix });
             }

@@ -166,7 +166,7 @@ impl Groups {
 /// Adds the groups of `step`. What changes together is bound more tightly than what is only read,
 /// since it is what invariants are made of.
 fn collect(step: &Step, weights: &mut BTreeMap<Vec<usize>, f64>) {
-    if !matches!(step, Step::Choice(_)) {
+    if !matches!(step, Step::Choice(_) | Step::Distribution(_)) {
         let found = step.dependencies();
         for (group, weight) in [(&found.reads | &found.writes, 0.5), (found.writes, 1.0)] {
             if group.len() > 1 {
