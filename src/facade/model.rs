@@ -194,7 +194,7 @@ fn depends_on_formulas(form: &Form) -> bool {
         Form::Network(network) => {
             network.choices != Choices::Weighted || !network.symmetry.classes.is_empty()
         }
-        Form::Chain(_) => false,
+        Form::Chain(_) | Form::Automaton(_) => false,
     }
 }
 

@@ -63,7 +63,10 @@ fn write(
         }
         Product::ReachabilityGraph => match form()? {
             Form::Network(network) => export::draw_graph(&network, budget)?,
-            Form::Chain(chain) => return export::write(&chain, path, Format::Dot, budget),
+            listed => {
+                let chain = listed.into_chain(&Needs::everything(), budget)?;
+                return export::write(&chain, path, Format::Dot, budget);
+            }
         },
         Product::Translation(target) => {
             let reading = Reading { constants, budget: budget.clone(), ..Reading::default() };

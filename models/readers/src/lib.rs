@@ -28,7 +28,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use mc_models::budget::Budget;
-use mc_models::chain::{Mrm, Needs};
+use mc_models::chain::{Mra, Mrm, Needs};
 use mc_models::error::{Error, Result};
 use mc_models::explore::explore;
 use mc_models::network::{Constants, Network};
@@ -78,6 +78,8 @@ pub enum Form {
     Network(Box<Network>),
     /// States and transitions.
     Chain(Box<Mrm>),
+    /// States and transitions, some of them immediate.
+    Automaton(Box<Mra>),
 }
 
 impl Form {
@@ -86,6 +88,7 @@ impl Form {
         match self {
             Form::Network(network) => explore(&network, needs, budget),
             Form::Chain(chain) => Ok(*chain),
+            Form::Automaton(automaton) => automaton.into_chain(needs, budget),
         }
     }
 }

@@ -101,7 +101,7 @@ impl Labelled<'_> {
         Ok(StateSet::of(self.states, members))
     }
 
-    fn evaluate(&self, expr: &ast::Expr, ty: Type) -> Result<Vec<f64>> {
+    pub fn evaluate(&self, expr: &ast::Expr, ty: Type) -> Result<Vec<f64>> {
         let (resolved, layout, packed) = self.resolve(expr, ty)?;
         compiled::values(&resolved, &layout, &packed)
             .map_err(|failure| self.explain(failure, expr.span))

@@ -20,7 +20,7 @@ fn read(reader: Reader, text: &str) -> Result<Network> {
     let source = Source::new("m", text);
     match reader(&source, &Reading::default()).map_err(|error| error.within(&source))?.form {
         Form::Network(network) => Ok(*network),
-        Form::Chain(_) => unreachable!("both languages lower to networks"),
+        _ => unreachable!("both languages lower to networks"),
     }
 }
 

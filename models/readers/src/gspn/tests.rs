@@ -16,7 +16,7 @@ pub fn read_as(extension: &str, text: &str) -> Result<Model> {
 pub fn network(extension: &str, text: &str) -> Network {
     match read_as(extension, text).unwrap_or_else(|error| panic!("{error}")).form {
         Form::Network(network) => *network,
-        Form::Chain(_) => panic!("a net is a network"),
+        _ => panic!("a net is a network"),
     }
 }
 

@@ -187,7 +187,7 @@ fn total(step: &Step) -> Expr {
     match step {
         Step::Command(command) => only_if(&command.guard, command.weight.clone()),
         Step::When(condition, inner) => only_if(condition, total(inner)),
-        Step::Choice(_) => Expr::sum(operands.map(total)),
+        Step::Choice(_) | Step::Distribution(_) => Expr::sum(operands.map(total)),
         Step::Sync(_) | Step::MaxSync(_) => {
             let if_present = |one: &Step| Expr::if_else(one.enabled(), total(one), Expr::int(1));
             only_if(&step.enabled(), product(operands.map(if_present).collect()))
@@ -206,7 +206,9 @@ fn divide(step: &mut Step, total: &Expr) {
             command.weight = Expr::if_else(moves, share, Expr::real(0.0));
         }
         Step::When(_, inner) => divide(inner, total),
-        Step::Choice(steps) => steps.iter_mut().for_each(|step| divide(step, total)),
+        Step::Choice(steps) | Step::Distribution(steps) => {
+            steps.iter_mut().for_each(|step| divide(step, total))
+        }
         Step::Sync(_) | Step::MaxSync(_) => {
             let (guard, span) = (Expr::bool(true), Default::default());
             let factor = Step::Command(Command { guard, weight: share, updates: Vec::new(), span });

@@ -10,6 +10,7 @@ fn scope(model: &Model) -> &Scope {
     match &model.form {
         Form::Network(network) => &network.scope,
         Form::Chain(chain) => &chain.labelling.scope,
+        Form::Automaton(automaton) => &automaton.labelling.scope,
     }
 }
 

@@ -16,7 +16,7 @@ fn network(text: &str) -> Network {
     let read = if text.starts_with("ctmc") { prism::read } else { gspn::read };
     match read(&Source::new("model", text), &Reading::default()).unwrap().form {
         Form::Network(network) => *network,
-        Form::Chain(_) => unreachable!("both languages have variables"),
+        _ => unreachable!("both languages have variables"),
     }
 }
 
