@@ -105,7 +105,7 @@ impl ListedMra {
         first_rows.push(starts.len() as u32);
         starts.push(list.len() as u32);
         for one in &list[starts[tangible] as usize..] {
-            if let Some(role) = roles.get_mut(one.action as usize) {
+            if let Some(role) = roles.get_mut(one.action.index()) {
                 *role = Role::Visible;
             }
         }
@@ -168,7 +168,7 @@ impl Mra {
 
     /// The name of the action of `transition`.
     pub fn action(&self, transition: &Transition) -> &str {
-        self.actions.get(transition.action as usize).map_or("tau", String::as_str)
+        self.actions.get(transition.action.index()).map_or("tau", String::as_str)
     }
 
     /// The states where `condition` holds.
