@@ -66,6 +66,13 @@ pub(crate) struct Cost {
     pub bytes: f64,
 }
 
+impl Cost {
+    /// The cost of so many runs in a row.
+    pub fn times(self, runs: usize) -> Self {
+        Self { seconds: runs as f64 * self.seconds, ..self }
+    }
+}
+
 /// The figures of a problem from which costs are predicted.
 pub(crate) struct Size {
     /// The safe states, and their transitions.
@@ -120,6 +127,9 @@ impl Parameter {
 }
 
 /// A method for the until problem.
+///
+/// It is asked about several windows of one shape at once, of which `until` has the costliest. If
+/// they can share no work, [`Cost::times`] and [`Until::each`] take them one after the other.
 pub(crate) trait Engine: Sync {
     /// The name in options and in results.
     fn name(&self) -> &'static str;
@@ -139,38 +149,11 @@ pub(crate) trait Engine: Sync {
         false
     }
 
-    /// The cost of solving `until`, or why the engine cannot, as the end of the sentence
+    /// The cost of all `windows`, or why the engine cannot do them, as the end of the sentence
     /// "the engine cannot do this formula: ...".
-    fn cost(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Cost, String>;
+    fn cost(&self, until: &Until, windows: &[Window], request: &Request) -> Result<Cost, String>;
 
-    /// The cost for several windows of one shape, of which `until` has the costliest.
-    fn cost_each(
-        &self,
-        until: &Until<'_>,
-        windows: &[Window],
-        request: &Request<'_>,
-    ) -> Result<Cost, String> {
-        let cost = self.cost(until, request)?;
-        let passes = if self.shares_passes(until) { 1 } else { windows.len() };
-        Ok(Cost { seconds: passes as f64 * cost.seconds, ..cost })
-    }
-
-    /// Whether windows of this shape cost little more than one.
-    fn shares_passes(&self, _until: &Until<'_>) -> bool {
-        false
-    }
-
-    /// The probabilities. Called only if [`Engine::cost`] agreed and the memory is there.
-    fn solve(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Values>;
-
-    /// The probabilities for several windows of the same shape. Engines that can share work
-    /// between them override this.
-    fn solve_each(
-        &self,
-        until: &Until<'_>,
-        windows: &[Window],
-        request: &Request<'_>,
-    ) -> Result<Vec<Values>> {
-        windows.iter().map(|&window| self.solve(&Until { window, ..*until }, request)).collect()
-    }
+    /// The probabilities for each window. Called only if [`Engine::cost`] agreed and the memory is
+    /// there.
+    fn solve(&self, until: &Until, windows: &[Window], request: &Request) -> Result<Vec<Values>>;
 }

@@ -33,7 +33,7 @@ impl Engine for Laplace {
         "laplace"
     }
 
-    fn cost(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Cost, String> {
+    fn cost(&self, until: &Until, _: &[Window], request: &Request) -> Result<Cost, String> {
         until.require_corner()?;
         let Window { time, reward } = until.window;
         if reward.high == 0.0 || !reward.is_bounded() {
@@ -55,20 +55,7 @@ impl Engine for Laplace {
         })
     }
 
-    fn shares_passes(&self, _: &Until<'_>) -> bool {
-        true
-    }
-
-    fn solve(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Values> {
-        Ok(self.solve_each(until, &[until.window], request)?.remove(0))
-    }
-
-    fn solve_each(
-        &self,
-        until: &Until<'_>,
-        windows: &[Window],
-        request: &Request<'_>,
-    ) -> Result<Vec<Values>> {
+    fn solve(&self, until: &Until, windows: &[Window], request: &Request) -> Result<Vec<Values>> {
         let mut sorted = windows.to_vec();
         sorted.sort_by(|a, b| b.reward.high.total_cmp(&a.reward.high));
         let mut solved = Vec::new();

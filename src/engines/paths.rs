@@ -6,6 +6,7 @@
 
 use std::collections::BTreeMap;
 
+use mc_logic::interval::Window;
 use mc_models::error::{Cause, Error, Result};
 
 use super::{Approx, Cost, Engine, ErrorKind, Parameter, Request, Size, Until, Values};
@@ -28,33 +29,23 @@ impl Engine for Paths {
         Parameter::Weight
     }
 
-    fn cost(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Cost, String> {
+    fn cost(&self, until: &Until, windows: &[Window], request: &Request) -> Result<Cost, String> {
         until.require_corner()?;
         // The number of paths is not known beforehand. Those that there must be are counted.
         let size = Size::of(until);
         let length = poisson::right_point(size.fastest * until.window.time.high, request.epsilon);
-        Ok(Cost { seconds: 1e-9 * length * length, bytes: size.matrix_bytes() + 16.0 * length })
+        let bytes = size.matrix_bytes() + 16.0 * length;
+        Ok(Cost { seconds: 1e-9 * length * length, bytes }.times(windows.len()))
     }
 
-    fn solve(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Values> {
-        let explorer = Explorer::new(until, request)?;
-        let solve = |start| {
-            let mut weight = request.weight.unwrap_or(request.epsilon * 1e-3);
-            loop {
-                let (approx, discarded) = explorer.explore(start, weight, request)?;
-                if request.weight.is_some() || discarded <= request.epsilon / 2.0 {
-                    return Ok(approx);
-                }
-                weight *= 0.1 * request.epsilon / discarded;
-            }
-        };
-        let entries = explorer
-            .live
-            .positions_of(request.states)
-            .into_iter()
-            .map(solve)
-            .collect::<Result<_>>()?;
-        Ok(Values { entries, kind: ErrorKind::Bound, engine: self.name() })
+    fn solve(&self, until: &Until, windows: &[Window], request: &Request) -> Result<Vec<Values>> {
+        until.each(windows, |until| {
+            let explorer = Explorer::new(until, request)?;
+            let starts = explorer.live.positions_of(request.states).into_iter();
+            let entries =
+                starts.map(|start| explorer.solve(start, request)).collect::<Result<_>>()?;
+            Ok(Values { entries, kind: ErrorKind::Bound, engine: self.name() })
+        })
     }
 }
 
@@ -98,6 +89,18 @@ impl Explorer {
             rewards,
             live,
         })
+    }
+
+    /// Lowers the weight until the lighter paths are within epsilon, unless the user has fixed it.
+    fn solve(&self, start: usize, request: &Request<'_>) -> Result<Approx> {
+        let mut weight = request.weight.unwrap_or(request.epsilon * 1e-3);
+        loop {
+            let (approx, discarded) = self.explore(start, weight, request)?;
+            if request.weight.is_some() || discarded <= request.epsilon / 2.0 {
+                return Ok(approx);
+            }
+            weight *= 0.1 * request.epsilon / discarded;
+        }
     }
 
     /// The probability from `start`, and the part of its error that is due to light paths.

@@ -141,16 +141,11 @@ fn leaving(until: &Until<'_>, kept: &StateSet, horizon: f64, request: &Request<'
     if dropped.is_empty() {
         return Ok(0.0);
     }
-    if !Contour
-        .cost(&escape, &request)
-        .is_ok_and(|cost| cost.seconds <= request.patience && request.budget.fits(cost.bytes))
-    {
+    let windows = &[escape.window];
+    let cost = Contour.cost(&escape, windows, &request);
+    if !cost.is_ok_and(|cost| cost.seconds <= request.patience && request.budget.fits(cost.bytes)) {
         return Ok(1.0);
     }
-    Ok(Contour
-        .solve(&escape, &request)?
-        .entries
-        .iter()
-        .map(|entry| entry.high())
-        .fold(0.0, f64::max))
+    let solved = Contour.solve(&escape, windows, &request)?;
+    Ok(solved[0].entries.iter().map(|entry| entry.high()).fold(0.0, f64::max))
 }

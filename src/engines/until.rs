@@ -3,6 +3,7 @@
 use hashbrown::HashSet;
 use mc_logic::interval::Window;
 use mc_models::chain::{Rates, StateId, StateSet, Transitions};
+use mc_models::error::Result;
 
 /// How a path succeeds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,6 +64,15 @@ pub(crate) struct Until<'a> {
 impl Until<'_> {
     pub fn states(&self) -> usize {
         self.rates.states()
+    }
+
+    /// What `solve` gives for this problem with each of the `windows`.
+    pub fn each<T>(
+        &self,
+        windows: &[Window],
+        mut solve: impl FnMut(&Until<'_>) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        windows.iter().map(|&window| solve(&Until { window, ..*self })).collect()
     }
 
     /// Whether a path that is in a goal state may go on, so that its first success need not be the

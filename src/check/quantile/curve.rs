@@ -293,12 +293,12 @@ impl Engine for Unsolved {
         true
     }
 
-    fn cost(&self, _: &Until<'_>, _: &Request<'_>) -> Result<Cost, String> {
+    fn cost(&self, _: &Until, _: &[Window], _: &Request) -> Result<Cost, String> {
         Ok(Cost::default())
     }
 
-    fn solve(&self, _: &Until<'_>, request: &Request<'_>) -> Result<Values> {
+    fn solve(&self, _: &Until, windows: &[Window], request: &Request) -> Result<Vec<Values>> {
         let entries = vec![Approx::between(0.0, 1.0); request.states.len()];
-        Ok(Values { entries, kind: ErrorKind::Bound, engine: self.name() })
+        Ok(vec![Values { entries, kind: ErrorKind::Bound, engine: self.name() }; windows.len()])
     }
 }

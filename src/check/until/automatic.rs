@@ -1,12 +1,14 @@
 //! The engine `auto`: a proved bound if one is affordable, or else two estimates that agree, or
 //! else simulation. All choices rest on predicted costs, so they are reproducible.
 
+use std::cell::LazyCell;
+
 use mc_logic::interval::Window;
 use mc_models::budget::size;
 use mc_models::error::{Cause, Error, Result};
 
-use super::choice::run;
-use crate::engines::schemes::{Discretisation, Markovian};
+use super::choice;
+use crate::engines::schemes::{DISCRETISATION, Markovian};
 use crate::engines::{
     Approx, Contour, Cost, Counter, Engine, Laplace, Request, Sericola, Simulation, Size, Until,
     Values, pruning,
@@ -19,7 +21,7 @@ const PROVED: [(&dyn Engine, f64); 3] =
 const LONGEST: f64 = 3600.0;
 /// Likewise for an estimate. No two of these share an approximation.
 const ESTIMATED: [(&dyn Engine, f64); 3] =
-    [(&Laplace, 300.0), (&Markovian, 300.0), (&Discretisation, 10.0)];
+    [(&Laplace, 300.0), (&Markovian, 300.0), (&DISCRETISATION, 10.0)];
 /// A bound comes before an estimate if it takes at most this share of what it may take, or twice as
 /// long as two estimates.
 const WORTH_A_BOUND: f64 = 1.0 / 24.0;
@@ -98,7 +100,9 @@ pub(super) fn simulate(
     request: &Request<'_>,
 ) -> Result<Vec<Values>> {
     request.budget.warn("no numerical method can do this window at this size, so it is simulated");
-    run(&Simulation, until, windows, request)
+    let cost = Simulation.cost(until, windows, request);
+    let cost = cost.map_err(|reason| choice::refusal(&Simulation, &reason, until, request))?;
+    choice::run(&Simulation, cost, until, windows, request)
 }
 
 fn in_turn(
@@ -115,10 +119,11 @@ fn in_turn(
         proved.iter().map(describe).collect::<Vec<_>>().join(", ")
     ));
     let proved = affordable(proved, request);
-    let estimated = || affordable(candidates(&ESTIMATED, until, windows, request), request);
+    let estimated =
+        LazyCell::new(|| affordable(candidates(&ESTIMATED, until, windows, request), request));
     let is_worth_a_bound = |&Candidate { cost: Cost { seconds, .. }, patience, .. }: &Candidate| {
         seconds <= WORTH_A_BOUND * patience
-            || estimated()
+            || estimated
                 .get(..2)
                 .is_none_or(|pair| seconds <= 2.0 * (pair[0].cost.seconds + pair[1].cost.seconds))
     };
@@ -132,7 +137,7 @@ fn in_turn(
             "no engine can give a bound for this in reasonable time",
         ));
     }
-    if let Some(solved) = agreeing(&estimated(), until, windows, request)? {
+    if let Some(solved) = agreeing(&estimated, until, windows, request)? {
         return Ok(solved);
     }
     if !bound_first && let Some(solved) = bound(&proved, until, windows, request)? {
@@ -149,7 +154,7 @@ fn candidates(
     request: &Request<'_>,
 ) -> Vec<Candidate> {
     let candidate = |&(engine, patience): &(&'static dyn Engine, f64)| {
-        let cost = engine.cost_each(until, windows, request).ok()?;
+        let cost = engine.cost(until, windows, request).ok()?;
         Some(Candidate { engine, cost, patience: patience.min(request.patience) })
     };
     let mut candidates: Vec<Candidate> = engines.iter().filter_map(candidate).collect();
@@ -171,7 +176,7 @@ fn attempt(
     request: &Request<'_>,
 ) -> Result<Option<Vec<Values>>> {
     let request = Request { patience: candidate.patience, ..*request };
-    unless_given_up(candidate.engine.solve_each(until, windows, &request), &request)
+    unless_given_up(candidate.engine.solve(until, windows, &request), &request)
 }
 
 fn unless_given_up<T>(outcome: Result<T>, request: &Request<'_>) -> Result<Option<T>> {

@@ -5,13 +5,13 @@ use mc_models::budget::size;
 use mc_models::error::{Cause, Error, Result};
 
 use super::table::{Method, method};
-use crate::engines::schemes::{Discretisation, Markovian, Picard};
+use crate::engines::schemes::{DISCRETISATION, Markovian, PICARD};
 use crate::engines::{
     Contour, Cost, Engine, Laplace, Paths, Request, Sericola, Simulation, Until, Values,
 };
 
 const ENGINES: [&dyn Engine; 8] =
-    [&Picard, &Sericola, &Paths, &Discretisation, &Markovian, &Laplace, &Contour, &Simulation];
+    [&PICARD, &Sericola, &Paths, &DISCRETISATION, &Markovian, &Laplace, &Contour, &Simulation];
 
 /// The values of `Options::engine`.
 pub(crate) fn engine_names() -> Vec<&'static str> {
@@ -22,19 +22,29 @@ pub(in crate::check) fn engine_named(name: &str) -> Option<&'static dyn Engine> 
     ENGINES.into_iter().find(|engine| engine.name().eq_ignore_ascii_case(name))
 }
 
-/// The cost of `engine` for `until`, or for the corners or impulse sums that it is reduced to.
-pub(super) fn reduced_cost(
+/// The cost of `engine` for `until`, or else for the parts that it is reduced to.
+fn reduced_cost(
     engine: &dyn Engine,
     until: &Until<'_>,
     request: &Request<'_>,
 ) -> Result<Cost, String> {
-    engine.cost(until, request).or_else(|reason| match method(until) {
-        Method::Corners | Method::ImpulseSums => {
-            let window = super::corners::widest(until.window);
-            engine.cost(&Until { window, jumps: None, ..*until }, request)
-        }
-        _ => Err(reason),
-    })
+    let cost = engine.cost(until, &[until.window], request);
+    cost.or_else(|reason| cost_of_parts(engine, reason, until, request))
+}
+
+/// The cost for the corners or impulse sums of `until`. If it has none, the `reason` for which
+/// `engine` has refused it stands.
+pub(super) fn cost_of_parts(
+    engine: &dyn Engine,
+    reason: String,
+    until: &Until<'_>,
+    request: &Request<'_>,
+) -> Result<Cost, String> {
+    if !matches!(method(until), Method::Corners | Method::ImpulseSums) {
+        return Err(reason);
+    }
+    let window = super::corners::widest(until.window);
+    engine.cost(&Until { window, jumps: None, ..*until }, &[window], request)
 }
 
 /// Says why `engine` cannot do `until`, and which engines can.
@@ -53,15 +63,14 @@ pub(super) fn refusal(
     Error::new(Cause::Unsupported, message).help(format!("these engines can: {}", names.join(", ")))
 }
 
-/// Runs `engine`, unless its predicted cost is too high. `until` has the costliest of the `windows`.
+/// Runs `engine`, unless its predicted `cost` is too high. `until` has the costliest of the `windows`.
 pub(super) fn run(
     engine: &dyn Engine,
+    cost: Cost,
     until: &Until<'_>,
     windows: &[Window],
     request: &Request<'_>,
 ) -> Result<Vec<Values>> {
-    let cost = engine.cost_each(until, windows, request);
-    let cost = cost.map_err(|reason| refusal(engine, &reason, until, request))?;
     if cost.seconds.is_nan() || cost.seconds > request.patience {
         let (name, seconds, limit) = (engine.name(), cost.seconds.min(1e99), request.patience);
         let message = format!(
@@ -71,7 +80,7 @@ pub(super) fn run(
     }
     let reserved = request.budget.reserve(&format!("the engine {}", engine.name()), cost.bytes);
     reserved.map_err(|error| error.help(leaner_engine(engine, until, request)))?;
-    engine.solve_each(until, windows, request)
+    engine.solve(until, windows, request)
 }
 
 /// Names an engine other than `engine` that would fit into memory, simulation last.

@@ -25,7 +25,7 @@ pub(crate) use choice::engine_names;
 
 use super::number::Numbers;
 use crate::engines::impulses::Expansion;
-use crate::engines::{Engine, ErrorKind, Request, Size, Success, Until, duality, phases};
+use crate::engines::{Engine, ErrorKind, Request, Success, Until, duality, phases};
 use crate::numerics::graph::{reachable, reaching};
 use graph::Known;
 use passes::Passes;
@@ -141,10 +141,11 @@ impl Solver {
         if let Some(engine) =
             self.engine.filter(|engine| method != Method::Transient || engine.is_statistical())
         {
-            if engine.cost(until, request).is_ok() {
-                return choice::run(engine, until, windows, request).map(numbers);
-            }
-            match choice::reduced_cost(engine, until, request) {
+            let reason = match engine.cost(until, windows, request) {
+                Ok(cost) => return choice::run(engine, cost, until, windows, request).map(numbers),
+                Err(reason) => reason,
+            };
+            match choice::cost_of_parts(engine, reason, until, request) {
                 Err(_) if self.is_part => {
                     return Self { engine: None, ..self }.solve(
                         until,
@@ -171,7 +172,7 @@ impl Solver {
         let Window { time, reward } = until.window;
         request.budget.note(format!(
             "{} states, time {time}, reward {reward}: {method:?}",
-            Size::of(until).states
+            until.safe.count()
         ));
         let part = Self { is_part: true, ..self };
         let outcome = match method {
@@ -185,10 +186,7 @@ impl Solver {
             Method::Joint => return automatic::solve(until, windows, request).map(numbers),
             Method::Corners => return part.by_corners(until, windows, request),
             Method::Duality => duality::solve(until, windows, request).map(numbers),
-            Method::ImpulseSums => windows
-                .iter()
-                .map(|&window| part.by_sums(&Until { window, ..*until }, request))
-                .collect(),
+            Method::ImpulseSums => until.each(windows, |until| part.by_sums(until, request)),
         };
         match outcome {
             Err(error)

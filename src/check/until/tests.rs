@@ -95,7 +95,9 @@ impl Model {
 
     /// Simulation alone, without the graph's zeros and ones.
     fn simulated(&self, window: Window) -> Vec<Approx> {
-        self.with(window, 1e-2, |until, request| Simulation.solve(until, request).unwrap().entries)
+        self.with(window, 1e-2, |until, request| {
+            Simulation.solve(until, &[window], request).unwrap().remove(0).entries
+        })
     }
 }
 
@@ -251,9 +253,9 @@ fn contour_agrees_on_impulses() {
         let (route, other, slack) = if seed % 2 == 0 {
             let states: Vec<StateId> = open.iter().map(|&state| state as StateId).collect();
             let count = |until: &Until, request: &Request| {
-                Counter.solve(until, &Request { states: &states, ..*request })
+                Counter.solve(until, &[window], &Request { states: &states, ..*request })
             };
-            (0, model.with(window, 1e-10, count).unwrap().entries, 1.0)
+            (0, model.with(window, 1e-10, count).unwrap().remove(0).entries, 1.0)
         } else if let Ok(exact) = model.by("sericola", window, 1e-10) {
             (1, open.iter().map(|&state| exact.entries[state]).collect(), 1.0)
         } else {

@@ -28,16 +28,7 @@ impl Engine for Contour {
         true
     }
 
-    fn cost(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Cost, String> {
-        self.cost_each(until, &[until.window], request)
-    }
-
-    fn cost_each(
-        &self,
-        until: &Until<'_>,
-        windows: &[Window],
-        request: &Request<'_>,
-    ) -> Result<Cost, String> {
+    fn cost(&self, until: &Until, windows: &[Window], request: &Request) -> Result<Cost, String> {
         let parts = reduction::reduce(until, windows, request)?;
         let costs = parts.iter().map(|part| part.cost(request));
         Ok(costs.fold(Cost::default(), |sum, cost| Cost {
@@ -46,16 +37,7 @@ impl Engine for Contour {
         }))
     }
 
-    fn solve(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Values> {
-        Ok(self.solve_each(until, &[until.window], request)?.remove(0))
-    }
-
-    fn solve_each(
-        &self,
-        until: &Until<'_>,
-        windows: &[Window],
-        request: &Request<'_>,
-    ) -> Result<Vec<Values>> {
+    fn solve(&self, until: &Until, windows: &[Window], request: &Request) -> Result<Vec<Values>> {
         let parts = reduction::reduce(until, windows, request)
             .map_err(|reason| Error::new(Cause::Unsupported, reason))?;
         let mut sums = vec![vec![(Double::default(), 0.0); request.states.len()]; windows.len()];

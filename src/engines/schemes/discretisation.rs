@@ -9,32 +9,14 @@ use rayon::prelude::*;
 
 use super::extrapolation::Sample;
 use super::grid::{Grid, Scheme};
-use crate::engines::{Cost, Engine, Parameter, Request, Until, Values};
+use crate::engines::{Request, Until};
 use crate::numerics::Subset;
 
 /// The cells that pay for a thread's task.
 const TASK: usize = 1 << 16;
-const SCHEME: Scheme = Scheme { name: "discretisation", passes: 1.5, fastest, stability: 1.0, run };
 
-pub(crate) struct Discretisation;
-
-impl Engine for Discretisation {
-    fn name(&self) -> &'static str {
-        SCHEME.name
-    }
-
-    fn parameter(&self) -> Parameter {
-        Parameter::TimeStep
-    }
-
-    fn cost(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Cost, String> {
-        SCHEME.cost(until, request)
-    }
-
-    fn solve(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Values> {
-        SCHEME.solve(until, request)
-    }
-}
+pub(crate) const DISCRETISATION: Scheme =
+    Scheme { name: "discretisation", passes: 1.5, admit: |_| Ok(()), fastest, stability: 1.0, run };
 
 fn fastest(until: &Until<'_>) -> f64 {
     let leaving = |state| until.moves(state).map(|(_, rate, _)| rate).sum();

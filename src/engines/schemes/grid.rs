@@ -4,7 +4,7 @@ use mc_logic::interval::{Interval, Window, compare};
 use mc_models::error::{Error, Result};
 
 use super::extrapolation::{Forecast, Run, Sample, USUAL_RUNG, extrapolate, fixed};
-use crate::engines::{Cost, Request, Size, Until, Values};
+use crate::engines::{Cost, Engine, Parameter, Request, Size, Until, Values};
 use crate::numerics::rational::common_unit;
 
 /// The predicted seconds beyond which a ladder is not refined.
@@ -73,29 +73,46 @@ impl Grid {
 }
 
 /// A scheme on a grid.
-pub(super) struct Scheme {
+pub(crate) struct Scheme {
     pub name: &'static str,
     /// The products for each time step, for predicting costs.
     pub passes: f64,
+    /// Refuses the windows that the scheme has no form for.
+    pub admit: fn(&Until<'_>) -> Result<(), String>,
     /// The greatest rate that the step must resolve.
     pub fastest: fn(&Until<'_>) -> f64,
     /// The scheme is stable up to this product of rate and step.
     pub stability: f64,
-    pub run: fn(&Until<'_>, Grid, &Request<'_>) -> Result<Vec<Sample>>,
+    pub(super) run: fn(&Until<'_>, Grid, &Request<'_>) -> Result<Vec<Sample>>,
 }
 
-impl Scheme {
-    pub fn cost(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Cost, String> {
+impl Engine for Scheme {
+    fn name(&self) -> &'static str {
+        self.name
+    }
+
+    fn parameter(&self) -> Parameter {
+        Parameter::TimeStep
+    }
+
+    fn cost(&self, until: &Until, windows: &[Window], request: &Request) -> Result<Cost, String> {
+        (self.admit)(until)?;
         if !until.window.time.is_bounded() {
             return Err("it has no upper time bound".into());
         }
         let step = request.step.or_else(|| Some(self.coarsest(until)? / USUAL_RUNG as f64));
         let step = step.ok_or("no grid holds its bounds and rewards; Options::step fixes one")?;
         let grid = Grid::new(until, step).ok_or("the rewards are no multiples of one unit")?;
-        Ok(grid.cost(&Size::of(until), self.passes))
+        Ok(grid.cost(&Size::of(until), self.passes).times(windows.len()))
     }
 
-    pub fn solve(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Values> {
+    fn solve(&self, until: &Until, windows: &[Window], request: &Request) -> Result<Vec<Values>> {
+        until.each(windows, |until| self.solve_window(until, request))
+    }
+}
+
+impl Scheme {
+    fn solve_window(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Values> {
         let (size, fastest) = (Size::of(until), (self.fastest)(until));
         let run = |grid: Option<Grid>| {
             let grid =

@@ -33,7 +33,7 @@ impl Engine for Markovian {
         Parameter::RewardStep
     }
 
-    fn cost(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Cost, String> {
+    fn cost(&self, until: &Until, windows: &[Window], request: &Request) -> Result<Cost, String> {
         if until.jumps.is_some() {
             return Err("it has impulses and a lower bound that a safe goal state can cross".into());
         }
@@ -41,12 +41,17 @@ impl Engine for Markovian {
             Some(step) => Levels::with_step(until.window.reward, step),
             None => Levels::on_rung(until.window.reward, USUAL_RUNG),
         };
-        let rungs = if request.step.is_some() { 1.0 } else { 3.0 };
-        let cost = levels.cost(until, &Size::of(until));
-        Ok(Cost { seconds: rungs * cost.seconds, ..cost })
+        let rungs = if request.step.is_some() { 1 } else { 3 };
+        Ok(levels.cost(until, &Size::of(until)).times(rungs * windows.len()))
     }
 
-    fn solve(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Values> {
+    fn solve(&self, until: &Until, windows: &[Window], request: &Request) -> Result<Vec<Values>> {
+        until.each(windows, |until| self.solve_window(until, request))
+    }
+}
+
+impl Markovian {
+    fn solve_window(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Values> {
         let (reward, size) = (until.window.reward, Size::of(until));
         if let Some(step) = request.step {
             let request = Request { epsilon: request.epsilon / 4.0, ..*request };

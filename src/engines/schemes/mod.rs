@@ -8,6 +8,6 @@ mod levels;
 mod markovian;
 mod picard;
 
-pub(crate) use discretisation::Discretisation;
+pub(crate) use discretisation::DISCRETISATION;
 pub(crate) use markovian::Markovian;
-pub(crate) use picard::Picard;
+pub(crate) use picard::PICARD;

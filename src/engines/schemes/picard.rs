@@ -9,36 +9,22 @@ use mc_models::error::{Cause, Error, Result};
 
 use super::extrapolation::Sample;
 use super::grid::{Grid, Scheme};
-use crate::engines::{Cost, Engine, Parameter, Request, Until, Values};
+use crate::engines::{Request, Until};
 use crate::numerics::{Block, Matrix, Subset};
 
 /// The iteration contracts by `q step / 2`, so these suffice up to the limit of stability.
 const MAX_ITERATIONS: usize = 2000;
 const TOLERANCE: f64 = 1e-15;
-const SCHEME: Scheme = Scheme { name: "picard", passes: 12.0, fastest, stability: 1.9, run };
 
-pub(crate) struct Picard;
+pub(crate) const PICARD: Scheme =
+    Scheme { name: "picard", passes: 12.0, admit, fastest, stability: 1.9, run };
 
-impl Engine for Picard {
-    fn name(&self) -> &'static str {
-        SCHEME.name
+fn admit(until: &Until<'_>) -> Result<(), String> {
+    until.require_corner()?;
+    if !until.window.reward.is_bounded() {
+        return Err("it has no upper reward bound".into());
     }
-
-    fn parameter(&self) -> Parameter {
-        Parameter::TimeStep
-    }
-
-    fn cost(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Cost, String> {
-        until.require_corner()?;
-        if !until.window.reward.is_bounded() {
-            return Err("it has no upper reward bound".into());
-        }
-        SCHEME.cost(until, request)
-    }
-
-    fn solve(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Values> {
-        SCHEME.solve(until, request)
-    }
+    Ok(())
 }
 
 fn fastest(until: &Until<'_>) -> f64 {

@@ -18,6 +18,9 @@ use crate::numerics::poisson;
 use cones::{Phase, Point};
 use distribution::{Table, distribution};
 
+/// A window with a first phase takes as long as so many passes for windows from the origin.
+const PASSES: f64 = 8.0;
+
 pub(crate) struct Sericola;
 
 impl Engine for Sericola {
@@ -25,7 +28,7 @@ impl Engine for Sericola {
         "sericola"
     }
 
-    fn cost(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Cost, String> {
+    fn cost(&self, until: &Until, windows: &[Window], request: &Request) -> Result<Cost, String> {
         let Window { time, reward } = until.window;
         if until.jumps.is_some() {
             return Err("it has impulses and a lower bound that a safe goal state can cross".into());
@@ -48,30 +51,17 @@ impl Engine for Sericola {
         };
         let coefficients = cones * band * band / 2.0 + (last - band) * band;
         let nodes = if at_once { 0.0 } else { 4.0 * cones * (last * -request.epsilon.ln()).sqrt() };
+        let passes = if at_once { 1.0 } else { PASSES * windows.len() as f64 };
         Ok(Cost {
-            seconds: coefficients * size.column_seconds(1.5) * if at_once { 1.0 } else { 8.0 },
+            seconds: coefficients * size.column_seconds(1.5) * passes,
             bytes: 16.0 * size.states * (cones * band + 1.5 * nodes) + size.matrix_bytes(),
         })
     }
 
-    fn shares_passes(&self, until: &Until<'_>) -> bool {
-        until.window.starts_at_once()
-    }
-
-    fn solve(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Values> {
-        Ok(self.solve_each(until, &[until.window], request)?.remove(0))
-    }
-
-    fn solve_each(
-        &self,
-        until: &Until<'_>,
-        windows: &[Window],
-        request: &Request<'_>,
-    ) -> Result<Vec<Values>> {
+    fn solve(&self, until: &Until, windows: &[Window], request: &Request) -> Result<Vec<Values>> {
         let values = |entries| Values { entries, kind: ErrorKind::Bound, engine: self.name() };
         if !windows.iter().all(|window| window.starts_at_once()) {
-            let solve = |&window| window::solve(&Until { window, ..*until }, request).map(values);
-            return windows.iter().map(solve).collect();
+            return until.each(windows, |until| window::solve(until, request).map(values));
         }
         let second = SecondPhase::new(until);
         let corner = |window: &Window| second.phase.point(window.time.high, window.reward.high);
