@@ -2,26 +2,26 @@
 //! rewards, reward passes as time does (Cloth 2006, section 4.4). States without reward take no
 //! dual time, and are eliminated.
 
-use mc_logic::interval::{Interval, Window, compare};
+use mc_logic::interval::{Interval, Window};
 use mc_models::budget::Budget;
 use mc_models::chain::{Rates, StateId, StateSet};
 use mc_models::error::Result;
 
 use super::phases::{self, widened};
-use super::{Approx, Request, Until, Values, csl};
+use super::until::distance;
+use super::{Approx, Request, Until, Values, csl, in_groups};
 use crate::numerics::UNIT_ROUNDOFF;
 use crate::numerics::censor::Exits;
 
-/// The probabilities for windows without a time bound.
+/// The probabilities for windows of one shape, without a time bound.
 pub(crate) fn solve(
     until: &Until<'_>,
     windows: &[Window],
     request: &Request<'_>,
 ) -> Result<Vec<Values>> {
     let request = Request { epsilon: request.epsilon / 4.0, ..*request };
-    let Some(&window) = windows.first() else { return Ok(Vec::new()) };
-    let mut duality = Duality::new(&Until { window, ..*until }, request.budget)?;
-    if window.starts_at_once() {
+    let mut duality = Duality::new(until, request.budget)?;
+    if until.window.starts_at_once() {
         let rests: Vec<f64> = windows.iter().map(|window| window.reward.high).collect();
         return duality.inside(&rests, &request);
     }
@@ -59,33 +59,26 @@ impl<'a> Duality<'a> {
     /// The probability of success for safe states that have `earned` so much already.
     pub fn after(&self, earned: &[f64], request: &Request<'_>) -> Result<Vec<Values>> {
         let reward = self.until.window.reward;
-        let up_to = |bound: f64, y: f64| if compare(y, bound).is_lt() { bound - y } else { 0.0 };
-        let (late, early): (Vec<f64>, Vec<f64>) =
-            earned.iter().partition(|&&y| reward.reached_by(y));
-        let rests: Vec<f64> = late.iter().map(|&y| up_to(reward.high, y)).collect();
-        let mut late = self.inside(&rests, request)?.into_iter();
-        let mut early = match &self.first {
-            Some(first) if !early.is_empty() => {
-                let safe = self.until.safe.ids();
-                let at_entry = Request { states: &safe, ..*request };
-                let worth = self.inside(&[up_to(reward.high, reward.low)], &at_entry)?.remove(0);
-                let terminal = phases::scattered(&worth, &safe, first.rates.states());
-                let gaps: Vec<f64> = early.iter().map(|&y| up_to(reward.low, y)).collect();
-                let values = first.transient(&terminal, &gaps, request)?;
-                values.into_iter().map(|values| phases::carrying(values, &worth)).collect()
+        let distances = |earned: &[f64], bound| -> Vec<f64> {
+            earned.iter().map(|&y| distance(y, bound)).collect()
+        };
+        let is_inside = |y| reward.reached_by(y);
+        in_groups(earned, is_inside, |is_inside, earned| {
+            if is_inside {
+                return self.inside(&distances(earned, reward.high), request);
             }
-            _ => Vec::new(),
-        }
-        .into_iter();
-        let next = |&y: &f64| if reward.reached_by(y) { late.next() } else { early.next() };
-        Ok(earned.iter().filter_map(next).collect())
+            let first = self.first.as_ref().expect("below the interval is the first phase");
+            let safe = self.until.safe.ids();
+            let at_entry = Request { states: &safe, ..*request };
+            let worth = self.inside(&[distance(reward.low, reward.high)], &at_entry)?.remove(0);
+            let terminal = phases::scattered(&worth, &safe, first.rates.states());
+            let values = first.transient(&terminal, &distances(earned, reward.low), request)?;
+            Ok(values.into_iter().map(|values| phases::carrying(values, &worth)).collect())
+        })
     }
 
     /// The probability of success for safe states inside the window, with `rests` left to spend.
     fn inside(&self, rests: &[f64], request: &Request<'_>) -> Result<Vec<Values>> {
-        if rests.is_empty() {
-            return Ok(Vec::new());
-        }
         let Some(second) = &self.second else {
             let values = phases::inside(&self.until, &[Interval::ALL], request)?.remove(0);
             return Ok(vec![Values { engine: ENGINE, ..values }; rests.len()]);

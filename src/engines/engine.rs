@@ -85,9 +85,12 @@ pub(crate) struct Size {
 impl Size {
     pub fn of(until: &Until<'_>) -> Self {
         let entries: usize = until.safe.iter().map(|state| until.rates.row(state).len()).sum();
-        let leaving = |state| match until.must_enter(state) {
-            true => until.rates.exit(state),
-            false => until.rates.leaving(state),
+        let leaving = |state| {
+            if until.must_enter(state) {
+                until.rates.exit(state)
+            } else {
+                until.rates.leaving(state)
+            }
         };
         let fastest = until.safe.iter().map(leaving).fold(0.0, f64::max);
         Self { states: until.safe.count() as f64, entries: entries as f64, fastest }
@@ -98,7 +101,8 @@ impl Size {
         1e-9 * (0.25 * (self.entries + self.states) + nanoseconds * self.states)
     }
 
-    /// The memory for a phase's rates and its uniformised matrix.
+    /// The memory for a phase's rates and its uniformised matrix: 12 bytes an entry in each, and
+    /// some vectors.
     pub fn matrix_bytes(&self) -> f64 {
         24.0 * self.entries + 48.0 * self.states
     }

@@ -5,10 +5,11 @@
 
 use std::collections::BTreeSet;
 
-use mc_logic::interval::{Interval, Window, compare};
+use mc_logic::interval::{Interval, Window};
 use mc_models::chain::{Rates, StateId, StateSet};
 use mc_models::error::{Cause, Error, Result};
 
+use super::until::distance;
 use super::{Request, Success, Until};
 use crate::numerics::rational::common_unit;
 use crate::numerics::{Subset, poisson};
@@ -63,18 +64,18 @@ impl Expansion {
                 until.transitions(waiting.members()[pair % waiting.len()] as usize)
             {
                 let level = sums.before(pair / waiting.len(), impulse);
-                let next = match until.goal.contains(target) {
-                    true => (level == Some(0)).then_some(pairs),
-                    false => level
-                        .zip(waiting.position(target))
-                        .map(|(level, i)| level * waiting.len() + i),
+                let next = match (level, waiting.position(target)) {
+                    (Some(0), _) if until.goal.contains(target) => pairs,
+                    (Some(level), Some(position)) if !until.goal.contains(target) => {
+                        level * waiting.len() + position
+                    }
+                    _ => pairs + 1,
                 };
-                row.push((next.unwrap_or(pairs + 1) as StateId, rate));
+                row.push((next as StateId, rate));
             }
         });
         let window = |level: usize| {
-            let spent = sums.amount(level);
-            let rest = if compare(spent, bound.high).is_lt() { bound.high - spent } else { 0.0 };
+            let rest = distance(sums.amount(level), bound.high);
             Window { time: Interval::closed(0.0, time.high), reward: Interval::closed(0.0, rest) }
         };
         Ok(Self {

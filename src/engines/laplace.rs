@@ -11,13 +11,15 @@ use mc_logic::interval::Window;
 use mc_models::error::{Cause, Error, Result};
 use num_complex::Complex64;
 
-use super::{Approx, Cost, Engine, ErrorKind, Request, Size, Until, Values};
+use super::{Approx, Cost, Engine, ErrorKind, Request, Size, Until, Values, in_groups};
 use crate::numerics::{Block, Matrix, Poisson, Subset, UNIT_ROUNDOFF, poisson, weighted_iterates};
 
 /// The frequencies of one block.
 const BATCH: usize = 16;
 /// The most frequencies. Their cost grows with the cube.
 const MAX_TERMS: usize = 12 * BATCH;
+/// The blocks that costs are predicted for: the two that give the first estimate, and one more.
+const USUAL_BATCHES: usize = 3;
 /// Reward bounds share a series if they differ by no more than this factor.
 const SPREAD: f64 = 2.0;
 /// The estimate is this many times the spread of the last partial sums. A jump of height `h` at the
@@ -46,7 +48,7 @@ impl Engine for Laplace {
         let rate = |terms| size.fastest + until.reward_range().1 * series.slowdown(terms);
         let steps = |batch| poisson::right_point(rate(batch * BATCH) * time.high, request.epsilon);
         Ok(Cost {
-            seconds: (1..=3).map(steps).sum::<f64>()
+            seconds: (1..=USUAL_BATCHES).map(steps).sum::<f64>()
                 * 2.0
                 * BATCH as f64
                 * size.column_seconds(0.5),
@@ -56,30 +58,24 @@ impl Engine for Laplace {
     }
 
     fn solve(&self, until: &Until, windows: &[Window], request: &Request) -> Result<Vec<Values>> {
-        let mut sorted = windows.to_vec();
-        sorted.sort_by(|a, b| b.reward.high.total_cmp(&a.reward.high));
-        let mut solved = Vec::new();
-        while let rest @ [largest, ..] = &sorted[solved.len()..] {
-            let series = Series::new(largest.reward.high, request.epsilon);
-            solved.extend(series.invert(until, Self::band(rest), request)?);
-        }
-        let values = |window| {
-            let place = sorted.iter().position(|other| other == window).expect("all are sorted");
-            Values {
-                entries: solved[place].clone(),
-                kind: ErrorKind::Estimate,
-                engine: self.name(),
-            }
-        };
-        Ok(windows.iter().map(values).collect())
+        let spans = Self::spans(windows);
+        let band =
+            |window: Window| spans.partition_point(|span| window.reward.high < span / SPREAD);
+        let solved = in_groups(windows, band, |band, windows| {
+            Series::new(spans[band], request.epsilon).invert(until, windows, request)
+        })?;
+        let values = |entries| Values { entries, kind: ErrorKind::Estimate, engine: self.name() };
+        Ok(solved.into_iter().map(values).collect())
     }
 }
 
 impl Laplace {
-    /// The first `windows`, which are sorted by falling reward bound, that can share a series.
-    fn band(windows: &[Window]) -> &[Window] {
-        let least = windows[0].reward.high / SPREAD;
-        &windows[..windows.partition_point(|window| window.reward.high >= least)]
+    /// The greatest reward bound of each band of windows that share a series, in falling order.
+    fn spans(windows: &[Window]) -> Vec<f64> {
+        let mut spans: Vec<f64> = windows.iter().map(|window| window.reward.high).collect();
+        spans.sort_unstable_by(|a, b| b.total_cmp(a));
+        spans.dedup_by(|bound, span| *bound >= *span / SPREAD);
+        spans
     }
 }
 
@@ -194,9 +190,8 @@ impl Series {
         let needed =
             |&state: &u32| rates.leaving(state as usize) + until.reward[state as usize] * slowdown;
         let rate = live.members().iter().map(needed).fold(f64::MIN_POSITIVE, f64::max);
-        let matrix = Matrix::uniformised(&rates, &live, None, rate);
-        let success: Vec<f64> =
-            live.members().iter().map(|&s| until.success_rate(s as usize) / rate).collect();
+        let matrix = Matrix::uniformised(&rates, &live, rate);
+        let success = until.success_in_a_step(rate);
         let reward = live.gather(until.reward);
         let real = self.frequency(0).re / rate;
         let imaginary: [f64; BATCH] = std::array::from_fn(|k| self.frequency(first + k).im / rate);

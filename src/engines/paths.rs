@@ -67,22 +67,13 @@ impl Explorer {
     fn new(until: &Until<'_>, request: &Request<'_>) -> Result<Self> {
         let (rates, time) = (until.inside(), until.window.time.high);
         let live = Subset::ordered(rates.states(), until.waiting().ids());
-        let rate = Matrix::fastest_rate(&rates, &live, None).max(f64::MIN_POSITIVE);
-        let own = live.gather(until.reward);
-        let mut rewards = own.clone();
-        rewards.sort_unstable_by(f64::total_cmp);
-        rewards.dedup();
+        let rate = Matrix::fastest_rate(&rates, &live).max(f64::MIN_POSITIVE);
+        let rewards = until.reward_classes_in(until.waiting().iter());
+        let class = |own: f64| rewards.partition_point(|&other| other < own) as u32;
         Ok(Self {
-            matrix: Matrix::uniformised(&rates, &live, None, rate),
-            success: live
-                .members()
-                .iter()
-                .map(|&state| until.success_rate(state as usize) / rate)
-                .collect(),
-            class: own
-                .iter()
-                .map(|own| rewards.partition_point(|other| other < own) as u32)
-                .collect(),
+            matrix: Matrix::uniformised(&rates, &live, rate),
+            success: until.success_in_a_step(rate),
+            class: live.gather(until.reward).into_iter().map(class).collect(),
             steps: Poisson::new(rate * time, request.epsilon / 4.0, request.budget)?,
             mean: rate * time,
             allowed: until.window.reward.high / time,

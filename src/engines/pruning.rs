@@ -41,8 +41,8 @@ pub(crate) fn prune(
     request: &Request<'_>,
 ) -> Result<(StateSet, f64)> {
     let live = Subset::new(until.safe);
-    let rate = Matrix::fastest_rate(until.rates, &live, None).max(f64::MIN_POSITIVE);
-    let forward = Matrix::uniformised(until.rates, &live, None, rate).transposed();
+    let rate = Matrix::fastest_rate(until.rates, &live).max(f64::MIN_POSITIVE);
+    let forward = Matrix::uniformised(until.rates, &live, rate).transposed();
     let last = poisson::right_point(rate * horizon, request.epsilon / 2.0) as usize;
 
     let mut old = vec![0.0; live.len()];

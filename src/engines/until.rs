@@ -1,7 +1,7 @@
 //! The until problem that CSRL, pathCSRL and intSPDL all end in (Cloth 2006, sections 4.6 and 7.4).
 
 use hashbrown::HashSet;
-use mc_logic::interval::Window;
+use mc_logic::interval::{Window, compare};
 use mc_models::chain::{Rates, StateId, StateSet, Transitions};
 use mc_models::error::Result;
 
@@ -38,6 +38,11 @@ pub(super) fn transitions<'a>(
     });
     let plain = jumps.is_none().then(|| rates.row(state)).into_iter().flatten();
     listed.chain(plain.map(|(target, rate)| (target, rate, 0.0)))
+}
+
+/// How far `bound` lies beyond `x`; 0 if `x` counts as having reached it.
+pub(super) fn distance(x: f64, bound: f64) -> f64 {
+    if compare(x, bound).is_lt() { bound - x } else { 0.0 }
 }
 
 /// The probability that a path succeeds inside the window, having been in safe states until then.
@@ -148,6 +153,11 @@ impl Until<'_> {
         self.redirected(&self.waiting(), self.goal)
     }
 
+    /// The states of the chain of a phase, its two sinks included.
+    pub fn phase_states(&self) -> usize {
+        self.states() + 2
+    }
+
     pub fn success_sink(&self) -> usize {
         self.states()
     }
@@ -158,7 +168,7 @@ impl Until<'_> {
             (_, true) => (target as StateId, rate),
             _ => (self.success_sink() as StateId + 1, rate),
         };
-        Rates::from_rows(self.states() + 2, |state, row| {
+        Rates::from_rows(self.phase_states(), |state, row| {
             if live.contains(state) {
                 row.extend(self.rates.row(state).map(redirect));
             }
@@ -177,9 +187,13 @@ impl Until<'_> {
         }
     }
 
-    /// The rate at which `state`, which is waiting, succeeds inside the window, impulses apart.
-    pub fn success_rate(&self, state: usize) -> f64 {
-        let into_goal = self.rates.row(state).filter(|&(target, _)| self.goal.contains(target));
-        into_goal.fold(0.0, |sum, (_, rate)| sum + rate)
+    /// For each waiting state inside the window, the probability of success in one step of the
+    /// chain that is uniformised at `rate`, impulses apart.
+    pub fn success_in_a_step(&self, rate: f64) -> Vec<f64> {
+        let success = |state| {
+            let into_goal = self.rates.row(state).filter(|&(target, _)| self.goal.contains(target));
+            into_goal.fold(0.0, |sum, (_, rate)| sum + rate) / rate
+        };
+        self.waiting().iter().map(success).collect()
     }
 }

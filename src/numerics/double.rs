@@ -80,8 +80,8 @@ impl Wide {
 }
 
 /// A sum of products with about twice the digits, at less cost than [`Double`] (Ogita, Rump and
-/// Oishi 2005). The error of `n` terms is at most `UNIT_ROUNDOFF` times the result, plus `(2 n UNIT_ROUNDOFF)^2` times
-/// the sum of their magnitudes.
+/// Oishi 2005). With the unit roundoff `u`, the error of `n` terms is at most `u` times the result,
+/// plus `(2 n u)^2` times the sum of their magnitudes.
 pub(super) struct Compensated {
     sum: f64,
     lost: f64,

@@ -9,8 +9,8 @@ use rayon::prelude::*;
 use super::Target;
 use super::graph::{self, Sccs};
 
-/// The new entry of a state, from the state, its entry of `R x`, and its old entry.
-pub(crate) type Update<'a> = &'a (dyn Fn(usize, f64, f64) -> f64 + Sync);
+/// The new entry of a state, from the state and its entry of `R x`.
+pub(crate) type Update<'a> = &'a (dyn Fn(usize, f64) -> f64 + Sync);
 
 /// The generator `Q = R - diag(leaving)` of a chain, where `R` has no self-loops.
 pub(crate) trait Generator: Sync {
@@ -76,7 +76,7 @@ impl Generator for Rates {
 
     fn sweep(&self, x: &mut [f64], update: Update<'_>) {
         for state in (0..x.len()).rev() {
-            x[state] = update(state, row_product(self, state, x), x[state]);
+            x[state] = update(state, row_product(self, state, x));
         }
     }
 

@@ -121,7 +121,7 @@ impl Generator for Hybrid {
                 while let Some(entry) = entries.next_if(|entry| entry.row as usize == row) {
                     sum += entry.rate * x[entry.column as usize];
                 }
-                x[row] = update(first + row, sum, x[row]);
+                x[row] = update(first + row, sum);
             }
         }
     }

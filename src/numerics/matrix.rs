@@ -31,25 +31,19 @@ impl Matrix {
         Self(CsMatI::new((rows, columns), starts, indices, entries))
     }
 
-    /// The greatest rate at which a `live` state moves, times its `scale`: the least
-    /// uniformisation rate. It is 0 if none moves.
-    pub fn fastest_rate(rates: &Rates, live: &Subset, scale: Option<&[f64]>) -> f64 {
-        let speed = |state: usize| rates.leaving(state) * scale.map_or(1.0, |scale| scale[state]);
-        live.members().iter().map(|&state| speed(state as usize)).fold(0.0, f64::max)
+    /// The greatest rate at which a `live` state moves: the least uniformisation rate. It is 0 if
+    /// none moves.
+    pub fn fastest_rate(rates: &Rates, live: &Subset) -> f64 {
+        live.members().iter().map(|&state| rates.leaving(state as usize)).fold(0.0, f64::max)
     }
 
-    /// `I + diag(scale) Q / rate` on the `live` states, by their positions. What leaves them is
-    /// lost. `scale` has an entry for every state, and `rate` is positive and at least
-    /// [`Matrix::fastest_rate`].
-    pub fn uniformised(rates: &Rates, live: &Subset, scale: Option<&[f64]>, rate: f64) -> Self {
+    /// `I + Q / rate` on the `live` states, by their positions. What leaves them is lost. `rate` is
+    /// positive and at least [`Matrix::fastest_rate`].
+    pub fn uniformised(rates: &Rates, live: &Subset, rate: f64) -> Self {
         Self::from_rows(live.len(), live.len(), |position, row| {
             let state = live.members()[position] as usize;
-            let scale = scale.map_or(1.0, |scale| scale[state]);
-            let moves = rates.row(state).filter(|&(target, _)| target != state);
-            row.extend(moves.filter_map(|(target, entry)| {
-                Some((live.position(target)? as u32, entry * scale / rate))
-            }));
-            row.push((position as u32, (1.0 - rates.leaving(state) * scale / rate).max(0.0)));
+            row.extend(live.moves(rates, state).map(|(to, entry)| (to as u32, entry / rate)));
+            row.push((position as u32, (1.0 - rates.leaving(state) / rate).max(0.0)));
         })
     }
 

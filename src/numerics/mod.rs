@@ -18,6 +18,7 @@ pub(crate) mod poisson;
 pub(crate) mod rational;
 #[cfg(test)]
 pub(crate) mod samples;
+mod search;
 mod series;
 mod sliced;
 mod subset;
@@ -32,6 +33,7 @@ pub(crate) use kernel::{Block, arch};
 pub(crate) use lanes::{LANES, Lanes};
 pub(crate) use matrix::Matrix;
 pub(crate) use poisson::Poisson;
+pub(crate) use search::first_where;
 pub(crate) use series::weighted_iterates;
 pub(crate) use sliced::SellMatrix;
 pub(crate) use subset::Subset;

@@ -11,11 +11,11 @@ use mc_models::budget::Budget;
 use mc_models::error::Result;
 use statrs::function::factorial::factorial;
 
-use super::UNIT_ROUNDOFF;
+use super::{UNIT_ROUNDOFF, first_where};
 
 /// A bound on the relative error of [`probability`] where it does not underflow: the exponent is
 /// at most 745 and is computed within a few dozen roundings.
-pub(crate) const ROUNDING: f64 = 32768.0 * UNIT_ROUNDOFF;
+pub(crate) const PROBABILITY_ERROR: f64 = 32768.0 * UNIT_ROUNDOFF;
 
 /// The probabilities of the counts `left..=right()`, which have nearly all the mass.
 #[derive(Clone, Debug)]
@@ -102,31 +102,19 @@ pub(crate) fn lower_tail(mean: f64, count: f64) -> f64 {
 
 /// The least count whose [`upper_tail`] is at most `epsilon`.
 pub(crate) fn right_point(mean: f64, epsilon: f64) -> f64 {
-    let beyond = (mean + 40.0 * mean.sqrt() + 500.0).ceil();
-    first_where(mean.floor(), beyond, |count| upper_tail(mean, count) <= epsilon)
+    let (mode, reach) = (mean.floor(), 40.0 * mean.sqrt() + 502.0);
+    mode + first_where(0..reach as u64, |k| upper_tail(mean, mode + k as f64) <= epsilon) as f64
 }
 
-/// The greatest count whose [`lower_tail`] is at most `epsilon`.
+/// The greatest count up to `2^64` whose [`lower_tail`] is at most `epsilon`.
 pub(crate) fn left_point(mean: f64, epsilon: f64) -> f64 {
-    first_where(0.0, mean.floor(), |count| lower_tail(mean, count + 1.0) > epsilon)
-}
-
-/// The first integer in `low..high` from which on `holds` is true, or else `high`.
-fn first_where(mut low: f64, mut high: f64, holds: impl Fn(f64) -> bool) -> f64 {
-    while low < high {
-        let middle = (low + 0.5 * (high - low)).floor();
-        if middle + 1.0 == middle || middle >= high {
-            break;
-        }
-        if holds(middle) { high = middle } else { low = middle + 1.0 }
-    }
-    high
+    first_where(0..mean as u64, |count| lower_tail(mean, count as f64 + 1.0) > epsilon) as f64
 }
 
 /// A bound on a probability whose terms start at `first` and fall by `ratio` at least.
 fn geometric_sum(first: f64, ratio: f64) -> f64 {
     let gap = 1.0 - ratio - 4.0 * UNIT_ROUNDOFF;
-    if gap > 0.0 { (first * (1.0 + ROUNDING) / gap).min(1.0) } else { 1.0 }
+    if gap > 0.0 { (first * (1.0 + PROBABILITY_ERROR) / gap).min(1.0) } else { 1.0 }
 }
 
 /// `ln n! - ln(sqrt(2 pi n) (n/e)^n)`, to full precision from 16 on.
@@ -170,7 +158,10 @@ mod tests {
             let poisson = Poisson::new(mean, 1e-290, &Budget::default()).unwrap();
             for count in poisson.left..=poisson.right() {
                 let ratio = poisson.weight(count) / probability(mean, count as f64);
-                assert!((ratio - 1.0).abs() <= ROUNDING + poisson.rounding, "{mean} {count}");
+                assert!(
+                    (ratio - 1.0).abs() <= PROBABILITY_ERROR + poisson.rounding,
+                    "{mean} {count}"
+                );
             }
         }
     }

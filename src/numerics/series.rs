@@ -4,8 +4,10 @@ use std::ops::Range;
 
 use mc_models::budget::Budget;
 use mc_models::error::Result;
+use rayon::prelude::*;
 
 use super::Poisson;
+use super::kernel::{TASK, vectorised};
 
 /// For each of the `weights`, `Σ weight(k) x_k` on the `wanted` parts of the iterates, one part
 /// after the other. `advance` writes the iterate that follows a given one.
@@ -29,10 +31,24 @@ pub(crate) fn weighted_iterates(
             let mut rest = &mut sums[..];
             for part in wanted.iter().take_while(|_| weight > 0.0) {
                 let (sums, later) = rest.split_at_mut(part.len());
-                sums.iter_mut().zip(&current[part.clone()]).for_each(|(sum, x)| *sum += weight * x);
+                add_scaled(sums, weight, &current[part.clone()]);
                 rest = later;
             }
         }
     }
     Ok(sums)
+}
+
+fn add_scaled(sums: &mut [f64], weight: f64, terms: &[f64]) {
+    let add = |(sums, terms): (&mut [f64], &[f64])| {
+        vectorised(
+            #[inline(always)]
+            || sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += weight * term),
+        );
+    };
+    if sums.len() < 2 * TASK {
+        add((sums, terms));
+    } else {
+        sums.par_chunks_mut(TASK).zip(terms.par_chunks(TASK)).for_each(add);
+    }
 }

@@ -1,6 +1,6 @@
 //! A set of states, numbered afresh from 0.
 
-use mc_models::chain::{StateId, StateSet};
+use mc_models::chain::{Rates, StateId, StateSet};
 
 const OUTSIDE: u32 = u32::MAX;
 
@@ -46,6 +46,13 @@ impl Subset {
     pub fn positions_of(&self, states: &[StateId]) -> Vec<usize> {
         let position = |&state: &StateId| self.position(state as usize).expect("a member");
         states.iter().map(position).collect()
+    }
+
+    /// The moves of `state` to other members, as their positions and the rates.
+    #[inline]
+    pub fn moves(&self, rates: &Rates, state: usize) -> impl Iterator<Item = (usize, f64)> + Clone {
+        let moves = rates.row(state).filter(move |&(target, _)| target != state);
+        moves.filter_map(|(target, rate)| Some((self.position(target)?, rate)))
     }
 
     /// The members' entries of a vector over all states.

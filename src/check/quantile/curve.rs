@@ -15,7 +15,7 @@ use crate::check::number::{Number, Numbers};
 use crate::check::query::{Moment, Query};
 use crate::check::solve::Solver;
 use crate::check::threshold::{Test, attempt};
-use crate::engines::{Approx, Cost, Engine, ErrorKind, Request, Until, Values};
+use crate::engines::{Approx, Cost, Engine, ErrorKind, Request, Until, Values, in_groups};
 
 pub(super) struct Curve<'a> {
     evaluation: Evaluation<'a>,
@@ -103,22 +103,17 @@ impl<'a> Curve<'a> {
     /// The numbers of `states` for each of these values of the variable.
     pub fn at(&self, points: &[f64], states: &[StateId], epsilon: f64) -> Result<Vec<Numbers>> {
         let windows: Vec<Window> = points.iter().map(|&point| self.frame.at(point)).collect();
-        let proper: Vec<Window> = windows.iter().copied().filter(|it| !it.is_empty()).collect();
         let Evaluation { space, settings, budget, .. } = self.evaluation;
-        let mut solved = if proper.is_empty() {
-            Vec::new()
-        } else if self.is_qualitative() {
-            let request = settings.request(states, epsilon, budget);
-            Solver { space, engine: Some(&Unsolved) }.solve(&self.query, &proper, &request)?
-        } else {
-            self.evaluation.solve(&self.query, &proper, states, epsilon)?
-        }
-        .into_iter();
-        let numbers = |window: &Window| match window.is_empty() {
-            true => self.in_empty_window(states),
-            false => solved.next().expect("each window has its numbers"),
-        };
-        Ok(windows.iter().map(numbers).collect())
+        in_groups(&windows, Window::is_empty, |is_empty, windows| {
+            if is_empty {
+                Ok(vec![self.in_empty_window(states); windows.len()])
+            } else if self.is_qualitative() {
+                let request = settings.request(states, epsilon, budget);
+                Solver { space, engine: Some(&Unsolved) }.solve(&self.query, windows, &request)
+            } else {
+                self.evaluation.solve(&self.query, windows, states, epsilon)
+            }
+        })
     }
 
     fn in_empty_window(&self, states: &[StateId]) -> Numbers {
@@ -140,16 +135,13 @@ impl<'a> Curve<'a> {
         {
             return Ok(Some(self.in_empty_window(&focus.states)));
         }
-        let (recurrence, window) = match is_far {
-            true => (
-                self.recurrence(reward)?,
-                if recedes(reward) { Window::ALL } else { Window { reward, ..Window::ALL } },
-            ),
-            false => (None, window),
+        let recurrence = if is_far { self.recurrence(reward)? } else { None };
+        let window = match recurrence {
+            None if is_far => return Ok(None),
+            None => window,
+            Some(_) if recedes(reward) => Window::ALL,
+            Some(_) => Window { reward, ..Window::ALL },
         };
-        if is_far && recurrence.is_none() {
-            return Ok(None);
-        }
         let solve = |epsilon, states: &[StateId]| {
             let query = recurrence.as_ref().unwrap_or(&self.query);
             let Evaluation { space, settings, budget, .. } = self.evaluation;
@@ -230,9 +222,10 @@ impl<'a> Curve<'a> {
     /// Up to there, every method is cheap.
     fn sojourns(&self) -> Result<[f64; 2]> {
         let chain = self.evaluation.space.generator();
-        let pace = match self.frame.time.moves() {
-            true => vec![1.0; chain.states()],
-            false => flow(&self.query, &self.evaluation)?,
+        let pace = if self.frame.time.moves() {
+            vec![1.0; chain.states()]
+        } else {
+            flow(&self.query, &self.evaluation)?
         };
         let lengths = pace.iter().enumerate().map(|(state, pace)| pace / chain.leaving(state));
         let least = lengths.filter(|length| length.is_normal()).reduce(f64::min).unwrap_or(1.0);

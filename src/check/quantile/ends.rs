@@ -8,6 +8,7 @@ use mc_models::syntax::ast::Kind;
 
 use crate::check::arithmetic::Operation;
 use crate::check::query::{constant, interval, start};
+use crate::numerics::first_where;
 
 /// An end of an interval, as a function of a variable that is not negative.
 #[derive(Clone, Debug, PartialEq)]
@@ -97,15 +98,8 @@ impl End {
     pub fn inverse(&self, target: f64) -> Option<f64> {
         let is_past =
             |bits| (self.at(f64::from_bits(bits)) >= target) == (self.rises() == Some(true));
-        let (mut low, mut high) = (f64::MIN_POSITIVE.to_bits(), f64::MAX.to_bits());
-        if is_past(low) || !is_past(high) {
-            return None;
-        }
-        while high - low > 1 {
-            let middle = low.midpoint(high);
-            if is_past(middle) { high = middle } else { low = middle }
-        }
-        Some(f64::from_bits(high))
+        let (low, high) = (f64::MIN_POSITIVE.to_bits(), f64::MAX.to_bits());
+        (!is_past(low) && is_past(high)).then(|| f64::from_bits(first_where(low..high, is_past)))
     }
 }
 

@@ -121,9 +121,10 @@ impl<'a> Rounds<'a> {
         let budget = self.evaluation.budget;
         budget.check()?;
         budget.note(format!("quantile: trying {points:?} with epsilon {:.0e}", self.epsilon));
-        let focus = match self.focus.only_mixture {
-            true => self.focus.clone(),
-            false => Focus::on(open.iter().map(|&place| self.focus.states[place]).collect()),
+        let focus = if self.focus.only_mixture {
+            self.focus.clone()
+        } else {
+            Focus::on(open.iter().map(|&place| self.focus.states[place]).collect())
         };
         let solved = self.curve.at(points, &focus.states, self.epsilon)?;
         self.reached = self.epsilon;
@@ -186,9 +187,10 @@ impl<'a> Rounds<'a> {
         }
         if self.limits.is_none() {
             // A probability may tend to 0 or 1 without ever being it, but the graph is cheap to ask.
-            let limits = match self.curve.is_qualitative() {
-                true => self.curve.at(&[far], &self.focus.states, self.epsilon)?.pop(),
-                false => self.curve.limit(&self.focus)?,
+            let limits = if self.curve.is_qualitative() {
+                self.curve.at(&[far], &self.focus.states, self.epsilon)?.pop()
+            } else {
+                self.curve.limit(&self.focus)?
             };
             self.limits = Some(limits.map(|it| (of_places(&self.focus, it.entries), it.kind)));
         }

@@ -86,7 +86,8 @@ impl Search {
         match sample.side {
             Side::Before => self.low = Some(sample),
             Side::After => self.high = Some(sample),
-            Side::Undecided => self.undecided.extend(is_final.then_some(sample.at)),
+            Side::Undecided if is_final => self.undecided.push(sample.at),
+            Side::Undecided => {}
         }
         sample.side == Side::Undecided
     }
@@ -118,7 +119,9 @@ impl Search {
             None => self.beyond(most, 1.0, MAX_GROWTH.ln()),
             Some(_) if low == 0.0 && least > self.floor => {
                 let mut plan = self.beyond(least, -1.0, f64::INFINITY);
-                plan.points.extend(self.samples.iter().all(|it| it.at > 0.0).then_some(0.0));
+                if self.samples.iter().all(|it| it.at > 0.0) {
+                    plan.points.push(0.0);
+                }
                 plan
             }
             Some(high) => self.between(if low > 0.0 { low } else { self.floor }, high.at),
@@ -201,7 +204,9 @@ impl Search {
         }
         let (round, margin) = (roundest(low, high), MARGIN * self.tolerance);
         let mut points = vec![round * (-margin).exp(), round * margin.exp()];
-        points.extend((!(share(0.3)..share(0.7)).contains(&round)).then_some(share(0.5)));
+        if !(share(0.3)..share(0.7)).contains(&round) {
+            points.push(share(0.5));
+        }
         points
     }
 

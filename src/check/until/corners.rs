@@ -17,9 +17,9 @@ pub(super) fn of(Window { time, reward }: Window) -> Vec<(Window, f64)> {
 
 /// The corner with the greatest finite bounds, which decides whether an engine can do them all.
 pub(super) fn widest(Window { time, reward }: Window) -> Window {
-    let end = |interval: Interval| match interval.is_bounded() || interval.low == 0.0 {
-        true => Interval::closed(0.0, interval.high),
-        false => Interval::closed(0.0, interval.low),
+    let end = |interval: Interval, starts_at_once: bool| {
+        let is_high = interval.is_bounded() || starts_at_once;
+        Interval::closed(0.0, if is_high { interval.high } else { interval.low })
     };
-    Window { time: end(time), reward: end(reward) }
+    Window { time: end(time, time.low == 0.0), reward: end(reward, reward.has_zero()) }
 }

@@ -15,7 +15,7 @@ mod table;
 mod tests;
 
 use indexmap::IndexMap;
-use mc_logic::interval::{Interval, Window};
+use mc_logic::interval::Window;
 use mc_models::budget::Budget;
 use mc_models::chain::{StateId, StateSet};
 use mc_models::error::{Cause, Result};
@@ -25,10 +25,9 @@ pub(crate) use choice::engine_names;
 
 use super::number::Numbers;
 use crate::engines::impulses::Expansion;
-use crate::engines::{Engine, ErrorKind, Request, Success, Until, duality, phases};
+use crate::engines::{Engine, ErrorKind, Request, Success, Until, duality, in_groups, phases};
 use crate::numerics::graph::{reachable, reaching};
 use graph::Known;
-use passes::Passes;
 use sum::Sum;
 use table::Method;
 
@@ -59,20 +58,9 @@ impl Solver {
         windows: &[Window],
         request: &Request<'_>,
     ) -> Result<Vec<Numbers>> {
-        let mut solved: Vec<Option<Numbers>> = vec![None; windows.len()];
-        for at_once in [true, false] {
-            let indices: Vec<usize> =
-                (0..windows.len()).filter(|&i| windows[i].starts_at_once() == at_once).collect();
-            if !indices.is_empty() {
-                let windows: Vec<Window> = indices.iter().map(|&index| windows[index]).collect();
-                for (&index, numbers) in
-                    indices.iter().zip(self.solve_alike(until, &windows, request)?)
-                {
-                    solved[index] = Some(numbers);
-                }
-            }
-        }
-        Ok(solved.into_iter().flatten().collect())
+        in_groups(windows, Window::starts_at_once, |_, alike| {
+            self.solve_alike(until, alike, request)
+        })
     }
 
     /// For windows of which all or none have a first phase.
@@ -98,27 +86,28 @@ impl Solver {
         open.dedup();
         let safe = relevant(until, windows[0].starts_at_once(), &open);
 
-        let (range, mut passes) =
-            (Until { safe: &safe, ..*until }.reward_range(), Passes::default());
-        for (index, &window) in windows.iter().enumerate() {
-            if open.iter().any(|&state| known[index].exact(state).is_none()) {
-                let window = match self.engine {
-                    Some(_) => window,
-                    None => table::binding(window, range, jumps.is_none()),
-                };
-                passes.add(index, window);
+        let range = Until { safe: &safe, ..*until }.reward_range();
+        let binding = |index: usize| match self.engine {
+            Some(_) => windows[index],
+            None => table::binding(windows[index], range, jumps.is_none()),
+        };
+        // A window that the graph has settled needs no pass.
+        let shape = |index: usize| {
+            let is_open = open.iter().any(|&state| known[index].exact(state).is_none());
+            is_open.then(|| passes::shape(binding(index)))
+        };
+        let indices: Vec<usize> = (0..windows.len()).collect();
+        let computed = in_groups(&indices, shape, |shape, indices| {
+            if shape.is_none() {
+                let none = Numbers { entries: Vec::new(), kind: ErrorKind::Bound, engine: "graph" };
+                return Ok(vec![none; indices.len()]);
             }
-        }
-        let computed = passes.run(windows.len(), |windows| {
-            let problem = Until { safe: &safe, ..with(choice::costliest(windows)) };
-            self.compute(&problem, windows, &Request { states: &open, ..*request })
+            passes::once_each(indices.iter().map(|&index| binding(index)), |windows| {
+                let problem = Until { safe: &safe, ..with(choice::costliest(windows)) };
+                self.compute(&problem, windows, &Request { states: &open, ..*request })
+            })
         })?;
-        let merge = |(known, computed): (&Known, Option<Numbers>)| {
-            let Numbers { entries, kind, engine } = computed.unwrap_or(Numbers {
-                entries: Vec::new(),
-                kind: ErrorKind::Bound,
-                engine: "graph",
-            });
+        let merge = |(known, Numbers { entries, kind, engine }): (&Known, Numbers)| {
             let entry = |&state: &StateId| {
                 known.exact(state).unwrap_or_else(|| {
                     known.refine(state, entries[open.partition_point(|&s| s < state)])
@@ -261,9 +250,7 @@ fn reduction_seconds(until: &Until<'_>, request: &Request<'_>) -> f64 {
     if until.jumps.is_none() {
         return f64::INFINITY;
     }
-    let (Window { time, .. }, reward) = (corners::widest(until.window), until.window.reward);
-    let reward = Interval::closed(0.0, if reward.is_bounded() { reward.high } else { reward.low });
-    let widest = Until { window: Window { time, reward }, ..*until };
+    let widest = Until { window: corners::widest(until.window), ..*until };
     let memory = Some(request.budget.memory.map_or(MAX_BYTES, |limit| limit.min(MAX_BYTES)));
     let budget = Budget { memory, ..request.budget.clone() };
     let Ok(expansion) = Expansion::new(&widest, &Request { budget: &budget, ..*request }) else {

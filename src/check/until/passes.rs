@@ -8,54 +8,32 @@ use crate::check::number::Numbers;
 
 /// All that the choice of a method sees of an interval.
 #[derive(PartialEq, Eq, Hash)]
-struct Shape {
+pub(super) struct Shape {
     has_zero: bool,
     starts_at_zero: bool,
     is_point: bool,
     is_bounded: bool,
 }
 
-/// An interval by its bits.
-#[derive(PartialEq, Eq, Hash)]
-struct Ends([(u64, bool); 2]);
+pub(super) fn shape(Window { time, reward }: Window) -> [Shape; 2] {
+    [time, reward].map(|interval| Shape {
+        has_zero: interval.has_zero(),
+        starts_at_zero: interval.low == 0.0,
+        is_point: interval.is_point(),
+        is_bounded: interval.is_bounded(),
+    })
+}
 
-/// The distinct windows of a pass, each with the indices under which it was added.
-type Pass = IndexMap<[Ends; 2], (Window, Vec<usize>)>;
-
-#[derive(Default)]
-pub(super) struct Passes(IndexMap<[Shape; 2], Pass>);
-
-impl Passes {
-    pub fn add(&mut self, index: usize, window: Window) {
-        let shape = |i: Interval| Shape {
-            has_zero: i.has_zero(),
-            starts_at_zero: i.low == 0.0,
-            is_point: i.is_point(),
-            is_bounded: i.is_bounded(),
-        };
-        let ends =
-            |i: Interval| Ends([(i.low.to_bits(), i.low_open), (i.high.to_bits(), i.high_open)]);
-        let intervals = [window.time, window.reward];
-        let pass = self.0.entry(intervals.map(shape)).or_default();
-        let (_, indices) = pass.entry(intervals.map(ends)).or_insert((window, Vec::new()));
-        indices.push(index);
+/// The result for each of the `windows`, of which `solve` gets the distinct ones.
+pub(super) fn once_each(
+    windows: impl Iterator<Item = Window>,
+    solve: impl FnOnce(&[Window]) -> Result<Vec<Numbers>>,
+) -> Result<Vec<Numbers>> {
+    let bits = |i: Interval| (i.low.to_bits(), i.low_open, i.high.to_bits(), i.high_open);
+    let (mut distinct, mut places) = (IndexMap::new(), Vec::new());
+    for window in windows {
+        places.push(distinct.insert_full([window.time, window.reward].map(bits), window).0);
     }
-
-    /// The result for each index below `count` that was added.
-    pub fn run(
-        &self,
-        count: usize,
-        solve: impl Fn(&[Window]) -> Result<Vec<Numbers>>,
-    ) -> Result<Vec<Option<Numbers>>> {
-        let mut results = vec![None; count];
-        for pass in self.0.values() {
-            let windows: Vec<Window> = pass.values().map(|&(window, _)| window).collect();
-            for ((_, indices), numbers) in pass.values().zip(solve(&windows)?) {
-                for &index in indices {
-                    results[index] = Some(numbers.clone());
-                }
-            }
-        }
-        Ok(results)
-    }
+    let solved = solve(&distinct.into_values().collect::<Vec<_>>())?;
+    Ok(places.into_iter().map(|place| solved[place].clone()).collect())
 }

@@ -16,7 +16,7 @@ use num_complex::Complex64;
 
 use super::circle::{Boundary, Circle};
 use crate::numerics::complex::{Complex, Element};
-use crate::numerics::transform::{Factors, Growth, MarkedChain, Reading};
+use crate::numerics::transform::{Factors, Growth, MarkedChain, Readout};
 use crate::numerics::{Double, LANES, Lanes, UNIT_ROUNDOFF};
 
 /// The shares of epsilon: for the rule's own error and for the nodes left out; and for rounding.
@@ -339,19 +339,19 @@ impl Cone<'_> {
         Ok(())
     }
 
-    /// What all batches share: the readings, and bounds on the moduli of the rays.
-    pub fn readings(&self, circle: &Circle) -> (Vec<Reading>, [f64; 2]) {
+    /// What all batches share: the readouts, and bounds on the moduli of the rays.
+    pub fn readouts(&self, circle: &Circle) -> (Vec<Readout>, [f64; 2]) {
         let [first, last] = self.rays();
-        let reading = |point: &Point| {
+        let readout = |point: &Point| {
             let share =
                 if first < last { (point.alpha - first) / (last - first) } else { 0.0.into() };
             let on_second_ray = point.steps * share.clamp(0.0, 1.0);
-            Reading { steps: point.steps, on_second_ray }
+            Readout { steps: point.steps, on_second_ray }
         };
         let norm = self.norm(circle.crossing.into()) * (1.0 + 64.0 * UNIT_ROUNDOFF);
         let largest =
             [first, last].map(|ray| (norm * (1.0 + ray.rounded() * circle.crossing)).max(1.0));
-        (self.points.iter().map(reading).collect(), largest)
+        (self.points.iter().map(readout).collect(), largest)
     }
 
     /// At the nodes with these indices: the factors of the classes, scaled to a modulus of 1 at most;

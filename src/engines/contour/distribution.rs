@@ -1,51 +1,38 @@
 //! Signed sums of `Pr{Y_t <= y, X_t in f}` on one chain.
 //!
-//! Each sum of impulses leaves its own bound for the reward rates. That bound is met by no path, or
-//! by all, which leaves a `Mass`, or else it is a point in a cone. Everything is added up in
-//! double-double, so that the difference of two probabilities can be a rare event.
+//! Its `terms` are sorted into masses and points of cones, which are evaluated in batches. Everything
+//! is added up in double-double, so that the difference of two probabilities can be a rare event.
 
 use std::ops::Range;
 
 use indexmap::IndexMap;
-use mc_logic::interval::compare;
 use mc_models::error::{Cause, Error, Result};
 use rayon::prelude::*;
 
-use super::cone::{Cone, Plan, Point};
+use super::cone::{Cone, Plan};
 use super::lattice::{Impulses, Lattice};
+use super::terms::{Mass, Term};
 use crate::engines::{Cost, Request};
 use crate::numerics::complex::Complex;
 use crate::numerics::transform::{
-    Batch, Evaluator, Factors, MarkedChain, Reading, Sums, Transform,
+    Batch, Evaluator, Factors, MarkedChain, Readout, Sums, Transform,
 };
-use crate::numerics::{Double, LANES, Lanes, UNIT_ROUNDOFF};
+use crate::numerics::{Double, LANES, Lanes};
 
 /// The shares of epsilon for the sums of impulses that are left out, and for the masses.
 const LATTICE: f64 = 0.02;
 const MASSES: f64 = 0.1;
-/// The relative uncertainty of a bound against a ray: two roundings each for the reward, the time
-/// and the rate, which users write as decimals or short expressions.
-const INPUTS: f64 = 6.0 * UNIT_ROUNDOFF;
 /// The share of epsilon up to which that is covered by a bound on the density, `λ / (high - low)`.
 /// Beyond it, the distribution is computed on both sides of the bound.
 const BLUR: f64 = 0.03;
+/// The rest is for the points of the cones.
+pub(super) const POINTS: f64 = 1.0 - LATTICE - MASSES - BLUR;
 /// The share of a point's error that ending its series early may take.
 const TRUNCATION: f64 = 0.15;
-/// The most sums of impulses that leave a bound inside a cone. The work grows with their square.
-const MAX_POINTS: u64 = 10_000;
-/// The pairs of a reading and a start state in one pass; each takes up to 256 bytes.
-const MAX_PAIRS: usize = 1 << 20;
+/// The pairs of a readout and a start state in one pass; each takes up to 256 bytes.
+pub(super) const MAX_PAIRS: usize = 1 << 20;
 /// Batches run side by side while they have this many entries in all. Larger ones share out rows.
 const WAVE: usize = 1 << 17;
-
-/// `sign Pr{Y_time <= bound}`, or `< bound`, which goes into a row of the result.
-pub(super) struct Term {
-    pub row: usize,
-    pub sign: f64,
-    pub time: f64,
-    pub bound: f64,
-    pub is_open: bool,
-}
 
 pub(super) struct Distribution {
     pub chain: MarkedChain,
@@ -68,32 +55,13 @@ impl Table {
         Self { values: vec![vec![Double::default(); starts]; rows], errors: vec![0.0; rows] }
     }
 
-    /// Adds a reading of `sums`, times `factor`, to a row.
-    fn add(&mut self, row: usize, factor: Double, sums: &Sums, reading: usize) {
+    /// Adds a readout of `sums`, times `factor`, to a row.
+    fn add(&mut self, row: usize, factor: Double, sums: &Sums, readout: usize) {
         let starts = self.values[row].len();
-        for (value, &term) in self.values[row].iter_mut().zip(&sums.values[reading * starts..]) {
+        for (value, &term) in self.values[row].iter_mut().zip(&sums.values[readout * starts..]) {
             *value = *value + factor * term;
         }
-        self.errors[row] += factor.rounded().abs() * sums.errors[reading];
-    }
-}
-
-/// `factor Pr{X_time in f}`, for the paths whose impulses have one of these `sums`.
-struct Mass {
-    row: usize,
-    factor: Double,
-    time: f64,
-    sums: Option<Range<u64>>,
-}
-
-impl Mass {
-    fn at(point: &Point, share: Double) -> Self {
-        Self {
-            row: point.row,
-            factor: share * point.sign.into(),
-            time: point.time,
-            sums: point.sums.clone(),
-        }
+        self.errors[row] += factor.rounded().abs() * sums.errors[readout];
     }
 }
 
@@ -215,97 +183,6 @@ impl Distribution {
         self.add_masses(counted, lattice, table, request)
     }
 
-    /// Sorts the terms into masses and the points of cones. Each row becomes one for each of the
-    /// `sides`, in which the bounds are moved by their uncertainty to lower (-1) or raise (1) it.
-    fn sort(&self, lattice: Option<&Lattice>, sides: &[f64]) -> Result<(Vec<Mass>, Vec<Cone<'_>>)> {
-        let unit = self.impulses.as_ref().map_or(0.0, |impulses| impulses.unit);
-        let (mut masses, mut points) = (Vec::new(), Vec::new());
-        let pairs =
-            self.terms.iter().flat_map(|term| (0..sides.len()).map(move |side| (term, side)));
-        for (&Term { row, sign, time, bound, is_open }, side) in pairs {
-            let (row, shift) = (row * sides.len() + side, sign * sides[side]);
-            let mass = |sums| Mass { row, factor: sign.into(), time, sums };
-            if bound.is_infinite() {
-                masses.push(mass(None));
-                continue;
-            }
-            // The number of rates that meet the bound if a path keeps to them.
-            let meeting = |sum: u64| {
-                self.rates.partition_point(|rate| {
-                    let order = compare(rate * time + sum as f64 * unit, bound);
-                    order.is_lt() || (order.is_eq() && !is_open)
-                })
-            };
-            let all = lattice.map_or(0..1, |lattice| lattice.sums.clone());
-            let sure = first_where(all.clone(), |sum| meeting(sum) < self.rates.len());
-            let possible = first_where(all.clone(), |sum| meeting(sum) == 0);
-            if sure > all.start {
-                masses.push(mass(lattice.map(|_| all.start..sure)));
-            }
-            if possible - sure > MAX_POINTS {
-                let message = format!(
-                    "the impulses have too many sums below the bound; the limit is {MAX_POINTS}"
-                );
-                return Err(Error::new(Cause::Size, message));
-            }
-            for sum in sure..possible {
-                let low = meeting(sum) - 1;
-                let rest = Double::from(bound)
-                    - Double::from(sum as f64) * unit.into()
-                    - Double::from(self.rates[low]) * time.into();
-                let width = self.gap(low) * time.into();
-                let blur = INPUTS * bound / width.rounded();
-                let alpha = (rest / width + (shift * blur).into()).clamp(0.0, 1.0);
-                let (steps, sums) = (self.steps(time), lattice.map(|_| sum..sum + 1));
-                points.push((low, Point { steps, alpha, blur, row, sign, time, sums }));
-            }
-        }
-        Ok((masses, self.cones(points, lattice)))
-    }
-
-    fn gap(&self, low: usize) -> Double {
-        Double::from(self.rates[low + 1]) - self.rates[low].into()
-    }
-
-    fn steps(&self, time: f64) -> Double {
-        Double::from(self.chain.rate) * time.into()
-    }
-
-    /// Groups the points, each given with the class below it, so that they can share a circle.
-    fn cones(&self, mut points: Vec<(usize, Point)>, lattice: Option<&Lattice>) -> Vec<Cone<'_>> {
-        let mut in_row =
-            vec![0.0; points.iter().map(|(_, point)| point.row + 1).max().unwrap_or(0)];
-        points.iter().for_each(|(_, point)| in_row[point.row] += 1.0);
-        let epsilon =
-            (1.0 - LATTICE - MASSES - BLUR) * self.epsilon / in_row.into_iter().fold(1.0, f64::max);
-        points.sort_by(|a, b| {
-            a.0.cmp(&b.0).then(a.1.alpha.rounded().total_cmp(&b.1.alpha.rounded()))
-        });
-        let mut cones: Vec<(usize, Cone<'_>)> = Vec::new();
-        for (low, point) in points {
-            let fits = |(class, cone): &&mut (usize, Cone<'_>)| {
-                *class == low
-                    && (point.alpha - cone.points[0].alpha).rounded() <= 0.5
-                    && cone.points.len() * self.chain.starts.len() < MAX_PAIRS
-            };
-            if let Some((_, cone)) = cones.last_mut().filter(fits) {
-                cone.points.push(point);
-                continue;
-            }
-            let slope = |&rate: &f64| (Double::from(rate) - self.rates[low].into()) / self.gap(low);
-            let cone = Cone {
-                chain: &self.chain,
-                slopes: self.rates.iter().map(slope).collect(),
-                marks: self.impulses.as_ref().map_or(0, Impulses::marks),
-                points: vec![point],
-                repeats: lattice.map_or(1, Lattice::len) as f64,
-                epsilon: epsilon / lattice.map_or(1.0, |lattice| lattice.gain),
-            };
-            cones.push((low, cone));
-        }
-        cones.into_iter().map(|(_, cone)| cone).collect()
-    }
-
     /// The sum over the nodes of a plan, and over all roots of the lattice for each.
     fn integrate(
         &self,
@@ -314,7 +191,7 @@ impl Distribution {
         lattice: Option<&Lattice>,
         request: &Request<'_>,
     ) -> Result<Sums> {
-        let (readings, largest) = cone.readings(&plan.circle);
+        let (readouts, largest) = cone.readouts(&plan.circle);
         let roots = lattice.map_or(1, Lattice::len);
         let batches = plan.nodes * roots / LANES as u64;
         let precision = if plan.is_wide { "double-double" } else { "floats" };
@@ -335,7 +212,7 @@ impl Distribution {
         let tolerance = TRUNCATION * cone.epsilon / batches as f64;
         let (chain, is_wide, budget) = (&self.chain, plan.is_wide, request.budget);
         evaluate(
-            &Transform { chain, readings: &readings, largest, tolerance, is_wide, budget },
+            &Transform { chain, readouts: &readouts, largest, tolerance, is_wide, budget },
             batches,
             batch,
         )
@@ -394,18 +271,18 @@ impl Distribution {
         }
         let distinct: Vec<Vec<Mass>> = distinct.into_values().collect();
         for masses in distinct.chunks((MAX_PAIRS / self.chain.starts.len()).max(1)) {
-            let reading = |like: &Vec<Mass>| Reading {
+            let readout = |like: &Vec<Mass>| Readout {
                 steps: self.steps(like[0].time),
                 on_second_ray: Double::default(),
             };
-            let readings: Vec<Reading> = masses.iter().map(reading).collect();
-            let steps = readings.iter().map(|reading| reading.steps.rounded()).fold(0.0, f64::max);
+            let readouts: Vec<Readout> = masses.iter().map(readout).collect();
+            let steps = readouts.iter().map(|readout| readout.steps.rounded()).fold(0.0, f64::max);
             // The roots in the lower half plane add as much as those in the upper.
             let (roots, weight) = lattice.map_or((1, 1.0), |lattice| (lattice.len() / 2, 2.0));
             let (batches, is_wide) =
                 (roots.div_ceil(LANES as u64), self.needs_wide_masses(steps, lattice));
             check_patience(
-                batches as f64 * self.chain.batch_seconds(steps, readings.len(), is_wide),
+                batches as f64 * self.chain.batch_seconds(steps, readouts.len(), is_wide),
                 request,
             )?;
             let batch = |batch: u64| {
@@ -423,7 +300,7 @@ impl Distribution {
             let (chain, budget) = (&self.chain, request.budget);
             let transform = Transform {
                 chain,
-                readings: &readings,
+                readouts: &readouts,
                 largest: [1.0; 2],
                 tolerance,
                 is_wide,
@@ -446,11 +323,11 @@ fn evaluate(
 ) -> Result<Sums> {
     let chain = transform.chain;
     let evaluator = Evaluator::new(transform)?;
-    let pairs = transform.readings.len() * chain.starts.len();
+    let pairs = transform.readouts.len() * chain.starts.len();
     let at_once = (WAVE / chain.states().max(pairs)).clamp(1, 1024);
     let mut total = Sums {
         values: vec![Double::default(); pairs],
-        errors: vec![0.0; transform.readings.len()],
+        errors: vec![0.0; transform.readouts.len()],
         cut_off: None,
     };
     for first in (0..batches).step_by(at_once) {
@@ -478,13 +355,4 @@ fn check_patience(seconds: f64, request: &Request<'_>) -> Result<()> {
     }
     let message = format!("the engine contour would need about {seconds:.0e} s for these bounds");
     Err(Error::new(Cause::Size, message))
-}
-
-/// The first number of the range from which on `holds` is true, or else its end.
-fn first_where(Range { mut start, mut end }: Range<u64>, holds: impl Fn(u64) -> bool) -> u64 {
-    while start < end {
-        let middle = start + (end - start) / 2;
-        if holds(middle) { end = middle } else { start = middle + 1 }
-    }
-    end
 }

@@ -10,6 +10,7 @@ mod cone;
 mod distribution;
 mod lattice;
 mod reduction;
+mod terms;
 
 use mc_logic::interval::Window;
 use mc_models::error::{Cause, Error, Result};

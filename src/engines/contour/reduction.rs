@@ -3,8 +3,9 @@
 use indexmap::IndexSet;
 use mc_logic::interval::{Interval, Window, compare};
 
-use super::distribution::{Distribution, Term};
+use super::distribution::Distribution;
 use super::lattice::Impulses;
+use super::terms::Term;
 use crate::engines::{Request, Until};
 use crate::numerics::Subset;
 use crate::numerics::rational::common_unit;

@@ -6,6 +6,7 @@ use mc_models::error::Result;
 
 use super::expectation::at_times;
 use super::stages::{Inexact, in_two_stages};
+use crate::engines::in_groups;
 use crate::numerics::transient::Law;
 use crate::numerics::{Bounds, Generator, Subset, Target};
 
@@ -28,20 +29,16 @@ impl Delay<'_> {
     /// The values for each interval. Those that begin at 0 share their work, and so do those of
     /// the same length, and from one start state all others too.
     pub fn solve(&self, intervals: &[Interval], target: &Target<'_>) -> Result<Vec<Vec<Bounds>>> {
-        let (now, later): (Vec<Interval>, Vec<Interval>) =
-            intervals.iter().partition(|interval| interval.low == 0.0);
-        let mut now =
-            (self.inner)(&now.iter().map(length).collect::<Vec<_>>(), target)?.into_iter();
-        let mut later = self.after_waiting(&later, target)?.into_iter();
-        let next =
-            |interval: &Interval| if interval.low == 0.0 { now.next() } else { later.next() };
-        Ok(intervals.iter().filter_map(next).collect())
+        let is_now = |interval: Interval| interval.low == 0.0;
+        in_groups(intervals, is_now, |is_now, intervals| {
+            if is_now {
+                return (self.inner)(&intervals.iter().map(length).collect::<Vec<_>>(), target);
+            }
+            self.after_waiting(intervals, target)
+        })
     }
 
     fn after_waiting(&self, intervals: &[Interval], target: &Target) -> Result<Vec<Vec<Bounds>>> {
-        if intervals.is_empty() {
-            return Ok(Vec::new());
-        }
         let reached = self.chain.reachable(&target.set(self.chain.states()), self.live)?;
         let states = (self.live & &reached).ids();
         let (lengths, waits) = (

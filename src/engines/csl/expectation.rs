@@ -29,9 +29,10 @@ pub(super) fn at_times(
     let rounding = inflow_rounding(chain);
     for ((row, absorbed), &time) in table.iter_mut().zip(absorbed).zip(times) {
         for ((bounds, absorbed), &state) in row.iter_mut().zip(absorbed).zip(target.states) {
-            *bounds = match time > 0.0 && open.contains(state as usize) {
-                true => below(bounds.plus(absorbed.widened(rounding)), most),
-                false => Bounds::point(terminal[state as usize]),
+            *bounds = if time > 0.0 && open.contains(state as usize) {
+                below(bounds.plus(absorbed.widened(rounding)), most)
+            } else {
+                Bounds::point(terminal[state as usize])
             };
         }
     }
@@ -61,9 +62,10 @@ pub(super) fn at_exit(
     let solved = linear::accumulated(chain, &open, &gain, 0.0, target)?;
     let rounding = inflow_rounding(chain);
     let entries = solved.into_iter().zip(target.states).map(|(bounds, &state)| {
-        match open.contains(state as usize) {
-            true => below(bounds.widened(rounding), most),
-            false => Bounds::point(known(state as usize)),
+        if open.contains(state as usize) {
+            below(bounds.widened(rounding), most)
+        } else {
+            Bounds::point(known(state as usize))
         }
     });
     Ok(entries.collect())

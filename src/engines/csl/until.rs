@@ -7,7 +7,7 @@ use mc_models::error::Result;
 use super::delay::Delay;
 use super::expectation::{at_exit, at_times};
 use super::{LINEAR, TRANSIENT, indicator, target, values};
-use crate::engines::{Request, Values};
+use crate::engines::{Request, Values, in_groups};
 use crate::numerics::{Bounds, Generator, Target};
 
 /// The probability of `safe U goal` for each time interval.
@@ -61,21 +61,13 @@ impl Paths<'_> {
 
     /// The probabilities for the intervals from 0 to each of `ends`.
     fn within(&self, ends: &[f64], target: &Target<'_>) -> Result<Vec<Vec<Bounds>>> {
-        if ends.is_empty() {
-            return Ok(Vec::new());
-        }
         let live = &self.chain.reaching(self.goal, self.safe)? - self.goal;
         let terminal = if self.negated { indicator(&!self.goal) } else { indicator(self.goal) };
-        let finite: Vec<f64> = ends.iter().copied().filter(|end| end.is_finite()).collect();
-        let (mut bounded, mut unbounded) = (Vec::new().into_iter(), Vec::new());
-        if !finite.is_empty() {
-            bounded = at_times(self.chain, &live, &terminal, &finite, target)?.into_iter();
-        }
-        if finite.len() < ends.len() {
-            unbounded = at_exit(self.chain, &live, &terminal, target)?;
-        }
-        let next =
-            |end: &f64| if end.is_finite() { bounded.next() } else { Some(unbounded.clone()) };
-        Ok(ends.iter().filter_map(next).collect())
+        in_groups(ends, f64::is_finite, |is_finite, ends| {
+            if is_finite {
+                return at_times(self.chain, &live, &terminal, ends, target);
+            }
+            Ok(vec![at_exit(self.chain, &live, &terminal, target)?; ends.len()])
+        })
     }
 }

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use super::extrapolation::Sample;
 use super::grid::{Grid, Scheme};
 use crate::engines::{Request, Until};
-use crate::numerics::Subset;
+use crate::numerics::{Subset, first_where};
 
 /// The cells that pay for a thread's task.
 const TASK: usize = 1 << 16;
@@ -28,18 +28,14 @@ fn run(until: &Until<'_>, grid: Grid, request: &Request<'_>) -> Result<Vec<Sampl
     let Window { time, reward } = until.window;
     let (live, ready) = (Subset::new(until.safe), until.ready());
     let (steps, width) = (grid.steps() as usize, grid.width() as usize);
-    let first_where =
-        |holds: &dyn Fn(f64) -> bool| (0..width).find(|&cell| holds(cell as f64 * grid.cell));
-    let inside = first_where(&|y| reward.reached_by(y)).unwrap_or(width)..first_where(&|y| {
-        reward.exceeded_by(y)
-    })
-    .unwrap_or(width);
+    let first_cell = |holds: &dyn Fn(f64) -> bool| {
+        first_where(0..width as u64, |cell| holds(cell as f64 * grid.cell)) as usize
+    };
+    let inside = first_cell(&|y| reward.reached_by(y))..first_cell(&|y| reward.exceeded_by(y));
     let has_begun = |step: usize| compare(step as f64 * grid.step, time.low).is_ge();
     // The cells from which a ready state that earns so many cells in this step meets the window.
-    let (above_low, below_high) = (
-        first_where(&|y| compare(y, reward.low).is_gt()).unwrap_or(width),
-        first_where(&|y| compare(y, reward.high).is_ge()).unwrap_or(width),
-    );
+    let above_low = first_cell(&|y| compare(y, reward.low).is_gt());
+    let below_high = first_cell(&|y| compare(y, reward.high).is_ge());
     let meeting = |step: usize, earned: usize| {
         // Within a step, the reward passes through the cells that it skips.
         let (next, reach) = if step < steps { (step + 1, earned) } else { (step, 0) };
@@ -87,13 +83,13 @@ fn run(until: &Until<'_>, grid: Grid, request: &Request<'_>) -> Result<Vec<Sampl
                 row[meeting(step, earned)].fill(1.0);
             }
         };
-        match new.len() < 2 * TASK {
-            true => new.chunks_mut(width).zip(live.members()).for_each(advance),
-            false => new
-                .par_chunks_mut(width)
+        if new.len() < 2 * TASK {
+            new.chunks_mut(width).zip(live.members()).for_each(advance)
+        } else {
+            new.par_chunks_mut(width)
                 .zip(live.members())
                 .with_min_len(TASK / width)
-                .for_each(advance),
+                .for_each(advance)
         }
         std::mem::swap(&mut old, &mut new);
     }

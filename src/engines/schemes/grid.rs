@@ -184,6 +184,11 @@ fn impulses<'a>(until: &'a Until<'_>) -> impl Iterator<Item = f64> + 'a {
 }
 
 /// The floor, of a quotient that may have been rounded to just below an integer.
-pub(super) fn whole(x: f64) -> f64 {
+fn whole(x: f64) -> f64 {
     if compare(x, x.round()).is_eq() { x.round() } else { x.floor() }
+}
+
+/// Likewise the ceiling.
+pub(super) fn ceiling(x: f64) -> f64 {
+    -whole(-x)
 }

@@ -3,12 +3,14 @@
 //! Its matrix is never built. A state's row holds its value at every level, so a step of
 //! uniformisation is one product with a block, and a shift within each row.
 
+use std::ops::Range;
+
 use mc_models::chain::{Rates, StateId, StateSet};
 use mc_models::error::Result;
 
 use super::extrapolation::Sample;
 use crate::engines::{Request, Until, csl};
-use crate::numerics::{Block, Matrix, Poisson, Subset};
+use crate::numerics::{Block, Matrix, Poisson, Subset, weighted_iterates};
 
 /// The levels that stand for one stretch of reward.
 #[derive(Clone, Copy)]
@@ -37,14 +39,14 @@ impl Ladder {
     }
 }
 
-/// For each ladder, a row for each safe state with its value at each level.
-type Blocks = Vec<Vec<f64>>;
+/// For one ladder after the other, a block: a row for each safe state with its value at each level.
+type Blocks = Vec<f64>;
 
 pub(super) struct Expanded<'a> {
     until: &'a Until<'a>,
     /// The safe states, among those of a phase's chain.
     live: Subset,
-    /// From the top down: that of the reward interval, then any below it.
+    /// From the top down: that of the reward interval, then the one below it, if any.
     ladders: Vec<Ladder>,
 }
 
@@ -57,28 +59,27 @@ struct Motion {
 
 impl<'a> Expanded<'a> {
     pub fn new(until: &'a Until<'a>, ladders: Vec<Ladder>) -> Self {
-        Self { until, live: Subset::ordered(until.states() + 2, until.safe.ids()), ladders }
+        Self { until, live: Subset::ordered(until.phase_states(), until.safe.ids()), ladders }
     }
 
     /// The probabilities of the requested states, backwards from the end of the time interval.
     pub fn solve(&self, request: &Request<'_>) -> Result<Vec<Sample>> {
         let (time, ready) = (self.until.window.time, self.until.ready());
-        let block = |(index, ladder): (usize, &Ladder)| {
-            let value = |&state: &StateId| f64::from(index == 0 && ready.contains(state as usize));
-            let rows =
-                self.live.members().iter().map(|s| std::iter::repeat_n(value(s), ladder.levels));
-            rows.flatten().collect()
-        };
-        let mut values: Blocks = self.ladders.iter().enumerate().map(block).collect();
-        match time.is_bounded() {
-            true => values = self.transient(values, true, time.high - time.low, request)?,
-            false => self.absorb(&mut values, request)?,
+        let lowest = self.ladders.len() - 1;
+        let mut values = vec![0.0; self.block(lowest).end];
+        let top = values.chunks_mut(self.ladders[0].levels).zip(self.live.members());
+        top.for_each(|(row, &state)| row.fill(f64::from(ready.contains(state as usize))));
+        if time.is_bounded() {
+            values = self.transient(values, true, time.high - time.low, request)?;
+        } else {
+            self.absorb(&mut values, request)?;
         }
         if time.low > 0.0 {
             values = self.transient(values, false, time.low, request)?;
         }
-        let lowest = self.ladders.len() - 1;
-        let at = |ladder: usize, row: usize| &values[ladder][row * self.ladders[ladder].levels..];
+        let at = |ladder: usize, row: usize| {
+            &values[self.block(ladder)][row * self.ladders[ladder].levels..]
+        };
         // To start one level up is to lower the bounds by that level's reward.
         let stepped = self.ladders.iter().rposition(|ladder| ladder.levels > 1);
         let start = |row: usize| {
@@ -91,9 +92,12 @@ impl<'a> Expanded<'a> {
     /// A path can succeed only `in_time` and on the top ladder. There a ready state rests at 1.
     fn motion(&self, ladder: usize, in_time: bool) -> Motion {
         let (inside, ready) = (in_time && ladder == 0, self.until.ready());
-        let climbing = |&state: &StateId| match inside && ready.contains(state as usize) {
-            true => Some(0.0),
-            false => self.ladders[ladder].climbing(self.until.reward[state as usize]),
+        let climbing = |&state: &StateId| {
+            if inside && ready.contains(state as usize) {
+                Some(0.0)
+            } else {
+                self.ladders[ladder].climbing(self.until.reward[state as usize])
+            }
         };
         Motion {
             rates: if inside { self.until.inside() } else { self.until.before() },
@@ -101,9 +105,16 @@ impl<'a> Expanded<'a> {
         }
     }
 
-    /// The value of a state after the last level of a ladder; `above` holds the earlier blocks.
-    fn beyond(&self, above: &[Vec<f64>], row: usize) -> f64 {
-        above.last().map_or(0.0, |block| block[row * self.ladders[above.len() - 1].levels])
+    /// Where the block of a ladder lies.
+    fn block(&self, ladder: usize) -> Range<usize> {
+        let size = |ladder: &Ladder| ladder.levels * self.live.len();
+        let start = self.ladders[..ladder].iter().map(size).sum();
+        start..start + size(&self.ladders[ladder])
+    }
+
+    /// The value of a state after the last level of a ladder, which is on the top one or fails.
+    fn beyond(&self, values: &[f64], ladder: usize, row: usize) -> f64 {
+        if ladder == 0 { 0.0 } else { values[row * self.ladders[0].levels] }
     }
 
     /// The expectation of `old` after `time`, by uniformisation.
@@ -115,7 +126,7 @@ impl<'a> Expanded<'a> {
         request: &Request<'_>,
     ) -> Result<Blocks> {
         let motions: Vec<Motion> =
-            (0..old.len()).map(|ladder| self.motion(ladder, in_time)).collect();
+            (0..self.ladders.len()).map(|ladder| self.motion(ladder, in_time)).collect();
         let mut rate = f64::MIN_POSITIVE;
         for (ladder, motion) in motions.iter().enumerate() {
             for (row, (&state, climbing)) in
@@ -123,7 +134,7 @@ impl<'a> Expanded<'a> {
             {
                 rate = rate.max(motion.rates.leaving(state as usize) + climbing.unwrap_or(0.0));
                 if climbing.is_none() {
-                    old[ladder][row] = self.beyond(&old[..ladder], row);
+                    old[self.block(ladder)][row] = self.beyond(&old, ladder, row);
                 }
             }
         }
@@ -134,55 +145,38 @@ impl<'a> Expanded<'a> {
                     .map_or(0.0, |(_, r)| r / rate)
             };
             let success: Vec<f64> = self.live.members().iter().map(winning).collect();
-            (Matrix::uniformised(&motion.rates, &self.live, None, rate), success)
+            (Matrix::uniformised(&motion.rates, &self.live, rate), success)
         };
         let steps: Vec<_> = motions.iter().map(uniformise).collect();
         let weights = Poisson::new(rate * time, request.epsilon, request.budget)?;
-        let scaled =
-            |block: &Vec<f64>| block.iter().map(|value| weights.weight(0) * value).collect();
-        let (mut new, mut sums): (Blocks, Blocks) = (old.clone(), old.iter().map(scaled).collect());
-        for step in 1..=weights.right() {
-            request.budget.progress(
-                "the Markovian approximation",
-                step as u64,
-                Some(weights.right() as u64),
-            )?;
+        let advance = |old: &[f64], new: &mut [f64]| {
             for (ladder, ((matrix, success), motion)) in steps.iter().zip(&motions).enumerate() {
-                let (levels, weight) = (self.ladders[ladder].levels, weights.weight(step));
-                let (new_above, block) = new.split_at_mut(ladder);
-                matrix.multiply_block_then(
-                    &old[ladder],
-                    &mut block[0],
+                let (levels, block) = (self.ladders[ladder].levels, self.block(ladder));
+                let ((above, new), own) = (new.split_at_mut(block.start), &old[block]);
+                matrix.multiply_block_then::<()>(
+                    own,
+                    new,
                     Block::dense(levels),
-                    &mut sums[ladder],
+                    &mut [],
                     #[inline(always)]
-                    |row, values, sums| {
-                        match motion.climbing[row] {
-                            Some(climbing) => {
-                                let (own, beyond) = (
-                                    &old[ladder][row * levels..][..levels],
-                                    self.beyond(&old[..ladder], row),
-                                );
-                                climb(values, own, beyond, climbing / rate, success[row]);
-                            }
-                            None => values[0] = self.beyond(new_above, row),
+                    |row, values, _| match motion.climbing[row] {
+                        Some(climbing) => {
+                            let own = &own[row * levels..][..levels];
+                            let beyond = self.beyond(old, ladder, row);
+                            climb(values, own, beyond, climbing / rate, success[row]);
                         }
-                        if weight > 0.0 {
-                            sums.iter_mut()
-                                .zip(values)
-                                .for_each(|(sum, value)| *sum += weight * *value);
-                        }
+                        None => values[0] = self.beyond(above, ladder, row),
                     },
                 );
             }
-            std::mem::swap(&mut old, &mut new);
-        }
-        Ok(sums)
+        };
+        let all = 0..old.len();
+        Ok(weighted_iterates(&[weights], old, &[all], request.budget, advance)?.remove(0))
     }
 
     /// The values without a time bound: one linear system for each level, from the top down.
     fn absorb(&self, values: &mut Blocks, request: &Request<'_>) -> Result<()> {
-        let (members, first_copy) = (self.live.members(), self.until.states() + 2);
+        let (members, first_copy) = (self.live.members(), self.until.phase_states());
         for (ladder, &Ladder { levels, .. }) in self.ladders.iter().enumerate() {
             // Climbing leads to an absorbing copy of the state, which has its value at the next level.
             let Motion { rates, climbing } = self.motion(ladder, true);
@@ -207,7 +201,7 @@ impl<'a> Expanded<'a> {
             let mut terminal = vec![0.0; rates.states()];
             terminal[self.until.success_sink()] = 1.0;
             let mut next: Vec<f64> =
-                (0..members.len()).map(|row| self.beyond(&values[..ladder], row)).collect();
+                (0..members.len()).map(|row| self.beyond(values, ladder, row)).collect();
             let request = Request {
                 states: members,
                 epsilon: (request.epsilon / 16.0).max(1e-13),
@@ -220,7 +214,7 @@ impl<'a> Expanded<'a> {
                         if resting.contains(state as usize) { 1.0 } else { next[row] };
                 }
                 next = csl::absorption(&rates, &moving, &terminal, &request)?.plain();
-                values[ladder]
+                values[self.block(ladder)]
                     .chunks_mut(levels)
                     .zip(&next)
                     .for_each(|(row, value)| row[level] = *value);

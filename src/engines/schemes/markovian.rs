@@ -6,7 +6,7 @@ use mc_models::chain::StateSet;
 use mc_models::error::{Cause, Error, Result};
 
 use super::extrapolation::{Forecast, MARGIN, Run, Sample, USUAL_RUNG, extrapolate, fixed};
-use super::grid::whole;
+use super::grid::ceiling;
 use super::levels::{Expanded, Ladder};
 use crate::engines::{Cost, Engine, Parameter, Request, Size, Until, Values, csl};
 use crate::numerics::poisson;
@@ -118,7 +118,7 @@ impl Levels {
 
     /// Levels of `step`, or a little less where it does not divide a stretch.
     fn with_step(reward: Interval, step: f64) -> Self {
-        Self::new(reward, |length| -whole(-length / step) as usize)
+        Self::new(reward, |length| ceiling(length / step) as usize)
     }
 
     fn on_rung(reward: Interval, rung: usize) -> Self {
@@ -153,16 +153,13 @@ impl Levels {
 /// For each requested state, the probability of staying on its ray into a corner of the window that
 /// the ray all but touches. Levels blur such an atom, so that they count about half of it.
 fn grazing_atoms(until: &Until<'_>, request: &Request<'_>) -> Result<Vec<f64>> {
-    /// The blur of the bound, as a share of it, on the usual rung.
+    /// The blur of the bound, as a share of it: `1 / sqrt(96)` for the levels of the usual rung.
     const NEAR: f64 = 0.1;
     let (Window { time, reward }, ready) = (until.window, until.ready());
     let mut masses = vec![0.0; request.states.len()];
     for (t, y) in [(time.low, reward.high), (time.high, reward.low)] {
         let grazes = |state: usize| y.is_finite() && (until.reward[state] * t - y).abs() < NEAR * y;
-        let mut rays: Vec<f64> =
-            ready.iter().filter(|&s| grazes(s)).map(|s| until.reward[s]).collect();
-        rays.sort_unstable_by(f64::total_cmp);
-        rays.dedup();
+        let mut rays = until.reward_classes_in(ready.iter().filter(|&state| grazes(state)));
         rays.retain(|&ray| request.states.iter().any(|&state| until.reward[state as usize] == ray));
         for ray in rays {
             let class = StateSet::from_fn(until.states(), |s| {

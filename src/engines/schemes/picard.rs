@@ -38,10 +38,9 @@ fn run(until: &Until<'_>, grid: Grid, request: &Request<'_>) -> Result<Vec<Sampl
     let live = Subset::ordered(rates.states(), until.waiting().ids());
     let states: Vec<usize> = live.members().iter().map(|&state| state as usize).collect();
     let matrix = Matrix::from_rows(live.len(), live.len(), |position, row| {
-        let moves = rates.row(states[position]).filter(|&(target, _)| target != states[position]);
-        row.extend(moves.filter_map(|(target, rate)| Some((live.position(target)? as u32, rate))));
+        row.extend(live.moves(&rates, states[position]).map(|(to, rate)| (to as u32, rate)));
     });
-    let success: Vec<f64> = states.iter().map(|&state| until.success_rate(state)).collect();
+    let success = until.success_in_a_step(1.0);
     let (steps, width) = (grid.steps() as usize, grid.width() as usize);
     // The integrand jumps where no reward is left. The thesis's tables count that point as a miss.
     let first_hit = usize::from(width > 1);

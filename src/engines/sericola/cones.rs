@@ -5,6 +5,7 @@ use mc_models::budget::Budget;
 use mc_models::chain::{Rates, StateSet};
 use mc_models::error::Result;
 
+use crate::engines::Until;
 use crate::numerics::{Matrix, Poisson, Subset, UNIT_ROUNDOFF, poisson};
 
 /// The relative uncertainty of a bound against a ray: two roundings each for the reward, the time
@@ -35,9 +36,8 @@ pub(super) struct Point {
 }
 
 /// The distinct rewards of `live` states, and 0, in ascending order.
-pub(super) fn rays(reward: &[f64], live: &StateSet) -> Vec<f64> {
-    let mut rays: Vec<f64> = live.iter().map(|state| reward[state]).chain([0.0]).collect();
-    rays.sort_unstable_by(f64::total_cmp);
+pub(super) fn rays(until: &Until<'_>, live: &StateSet) -> Vec<f64> {
+    let mut rays = [vec![0.0], until.reward_classes_in(live.iter())].concat();
     rays.dedup_by(|a, b| compare(*a, *b).is_eq());
     rays
 }
@@ -49,24 +49,17 @@ pub(super) fn is_moved_onto(on: f64, y: f64) -> bool {
 }
 
 impl Phase {
-    pub fn new(rates: &Rates, reward: &[f64], live: &StateSet) -> Self {
+    pub fn new(until: &Until<'_>, rates: &Rates, live: &StateSet) -> Self {
         // Any positive rate will do for states that never move.
         const SLOWEST: f64 = 1e-100;
-        let rays = rays(reward, live);
+        let (reward, rays) = (until.reward, rays(until, live));
         let ray = |state: usize| rays.partition_point(|&ray| ray <= reward[state]) - 1;
         let class = live.iter().map(ray).collect();
         let earning = live.iter().filter(|&state| reward[state] > 0.0);
         let merged = earning.map(|s| (reward[s] - rays[ray(s)]) / reward[s]).fold(0.0, f64::max);
         let live = Subset::ordered(rates.states(), live.ids());
-        let rate = Matrix::fastest_rate(rates, &live, None).max(SLOWEST);
-        Self {
-            matrix: Matrix::uniformised(rates, &live, None, rate),
-            live,
-            rate,
-            rays,
-            class,
-            merged,
-        }
+        let rate = Matrix::fastest_rate(rates, &live).max(SLOWEST);
+        Self { matrix: Matrix::uniformised(rates, &live, rate), live, rate, rays, class, merged }
     }
 
     pub fn cones(&self) -> usize {

@@ -15,20 +15,14 @@ use super::cones::{Level, Phase, Stencil};
 use super::sweep::Sweep;
 use crate::numerics::{Block, Poisson};
 
-/// The paths that stay on one ray until they enter the window.
-pub(super) struct Atom {
-    /// The number of steps until then.
-    pub steps: Poisson,
-}
-
 /// What paths are worth where they enter the window.
 pub(super) struct Entries<'a> {
     /// The quadrature nodes.
     pub nodes: &'a [Stencil],
     /// A row for each live state, with the weight of its density at each node.
     pub weights: &'a [f64],
-    /// For each ray, unless it misses the window.
-    pub atoms: &'a [Option<Atom>],
+    /// For each ray that meets the window, the number of steps until then.
+    pub atoms: &'a [Option<Poisson>],
     /// For each live state, the worth of entering the window in it along its ray.
     pub on_ray: &'a [f64],
 }
@@ -36,7 +30,7 @@ pub(super) struct Entries<'a> {
 impl Entries<'_> {
     /// The last level that has any weight.
     pub fn last(&self) -> usize {
-        let atoms = self.atoms.iter().flatten().map(|atom| atom.steps.right());
+        let atoms = self.atoms.iter().flatten().map(Poisson::right);
         self.nodes.iter().map(|node| node.last).chain(atoms).max().unwrap_or(0)
     }
 }
@@ -54,7 +48,7 @@ pub(super) fn expectation(
     let (mut old, mut new) = (vec![0.0; states * stride], vec![0.0; states * stride]);
     let mut weights = Level::default();
     let atom = |state: usize, steps: usize| match &entries.atoms[phase.class[state]] {
-        Some(atom) => atom.steps.weight(steps) * entries.on_ray[state],
+        Some(atom) => atom.weight(steps) * entries.on_ray[state],
         None => 0.0,
     };
     for level in (0..=last).rev() {

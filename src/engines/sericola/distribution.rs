@@ -166,9 +166,10 @@ fn read(weights: &Level, coefficients: &[f64], stride: usize, rows: &[usize], va
             },
         )
     };
-    match rows.len() < 2 * task {
-        true => run((rows, values)),
-        false => rows.par_chunks(task).zip(values.par_chunks_mut(task * points)).for_each(run),
+    if rows.len() < 2 * task {
+        run((rows, values))
+    } else {
+        rows.par_chunks(task).zip(values.par_chunks_mut(task * points)).for_each(run)
     }
 }
 

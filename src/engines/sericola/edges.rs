@@ -70,9 +70,10 @@ impl Piece {
         let points = ends.map(|(t, y)| first.point_in(cone, t, y));
         // Measuring the piece in the cone's coordinates keeps the mass of a narrow cone right.
         let (steps, height) = ((points[1].b - points[0].b).abs(), first.rate / (high - low));
-        let (length, bulk) = match is_bottom {
-            false => (steps / height, steps),
-            true => (steps / height / high, steps * first.rays[first.cones()] / high),
+        let (length, bulk) = if is_bottom {
+            (steps / height / high, steps * first.rays[first.cones()] / high)
+        } else {
+            (steps / height, steps)
         };
         Some(Self { ends, points, length, is_bottom, bulk })
     }

@@ -37,7 +37,7 @@ impl Engine for Sericola {
             return Err("it has no time bound".into());
         }
         let size = Size::of(until);
-        let rays = cones::rays(until.reward, until.safe);
+        let rays = cones::rays(until, until.safe);
         let cones = (rays.len() - 1).max(1) as f64;
         let levels = |mean: f64| poisson::right_point(mean, request.epsilon / 16.0) + 1.0;
         let horizon = if time.is_bounded() { time.high } else { time.low };
@@ -88,10 +88,8 @@ struct SecondPhase {
 
 impl SecondPhase {
     fn new(until: &Until<'_>) -> Self {
-        let waiting = until.waiting();
-        let phase = Phase::new(&until.inside(), until.reward, &waiting);
-        let success = waiting.iter().map(|state| until.success_rate(state) / phase.rate).collect();
-        Self { phase, success }
+        let phase = Phase::new(until, &until.inside(), &until.waiting());
+        Self { success: until.success_in_a_step(phase.rate), phase }
     }
 
     fn distribution(

@@ -1,14 +1,15 @@
 //! Until with positive lower bounds: the flow into the window, times what a path is worth there.
 
-use mc_logic::interval::{Window, compare};
+use mc_logic::interval::Window;
 use mc_models::chain::StateId;
 use mc_models::error::Result;
 
 use super::SecondPhase;
 use super::cones::{Phase, Point, Stencil, is_moved_onto};
-use super::density::{Atom, Entries, expectation};
+use super::density::{Entries, expectation};
 use super::edges::{self, Node, Piece, Place};
 use crate::engines::duality::Duality;
+use crate::engines::until::distance;
 use crate::engines::{Approx, Request, Until};
 use crate::numerics::Poisson;
 
@@ -25,18 +26,17 @@ struct Border {
 }
 
 pub(super) fn solve(until: &Until<'_>, request: &Request<'_>) -> Result<Vec<Approx>> {
-    let (first, budget) = (Phase::new(until.rates, until.reward, until.safe), request.budget);
+    let (first, budget) = (Phase::new(until, until.rates, until.safe), request.budget);
     let request = Request { epsilon: request.epsilon / 8.0, ..*request };
-    let Border { pieces, nodes, times, worth, error } = match until.window.time.is_bounded() {
-        true => edges_of_window(until, &first, &request)?,
-        false => whole_instant(until, &first, &request)?,
+    let Border { pieces, nodes, times, worth, error } = if until.window.time.is_bounded() {
+        edges_of_window(until, &first, &request)?
+    } else {
+        whole_instant(until, &first, &request)?
     };
     let bulk: f64 = pieces.iter().map(|piece| piece.bulk).sum();
     let stencil = |node: &Node| Stencil::new(node.point, request.epsilon / (1.0 + bulk), budget);
     let stencils = nodes.iter().map(stencil).collect::<Result<Vec<_>>>()?;
-    let atom = |time: f64| {
-        Poisson::new(first.rate * time, request.epsilon, budget).map(|steps| Atom { steps })
-    };
+    let atom = |time: f64| Poisson::new(first.rate * time, request.epsilon, budget);
     let atoms = times.iter().map(|time| time.map(atom).transpose()).collect::<Result<Vec<_>>>()?;
 
     let (mut weights, mut on_ray) = (Vec::new(), Vec::new());
@@ -52,7 +52,7 @@ pub(super) fn solve(until: &Until<'_>, request: &Request<'_>) -> Result<Vec<Appr
     let values = expectation(&first, &entries, budget)?;
 
     let worst = |errors: &mut dyn Iterator<Item = f64>| errors.fold(0.0, f64::max);
-    let steps = || atoms.iter().flatten().map(|atom| &atom.steps);
+    let steps = || atoms.iter().flatten();
     let lost = bulk * worst(&mut stencils.iter().map(|stencil| stencil.lost))
         + worst(&mut steps().map(|steps| steps.lost));
     let weighting =
@@ -69,7 +69,7 @@ pub(super) fn solve(until: &Until<'_>, request: &Request<'_>) -> Result<Vec<Appr
 /// For each state, the mass that passes so close to a corner at which the edges end that rounding
 /// decides its side. Elsewhere a path needs a jump to notice a small shift of the window.
 ///
-/// An atom within the tolerance of [`compare`] is on the corner. But if that tolerance holds more
+/// An atom within the tolerance of `interval::compare` is on the corner. But if that tolerance holds more
 /// than epsilon of the density, the problem is posed at a finer scale, and such an atom is in doubt
 /// where the floats alone would put it on the other side. `times` says which atoms were counted.
 fn undecided(
@@ -86,7 +86,7 @@ fn undecided(
         let meets = ray * time.low <= reward.high && ray * time.high >= reward.low;
         let is_doubtful = density > request.epsilon && is_moved && meets != counted.is_some();
         let steps = || Poisson::new(first.rate * time.low, request.epsilon, request.budget);
-        atoms.push(is_doubtful.then(steps).transpose()?.map(|steps| Atom { steps }));
+        atoms.push(is_doubtful.then(steps).transpose()?);
     }
     let mut masses = vec![0.0; first.live.len()];
     if atoms.iter().any(Option::is_some) {
@@ -173,9 +173,4 @@ fn whole_instant(until: &Until<'_>, first: &Phase, request: &Request<'_>) -> Res
     let worth = (0..first.live.len()).flat_map(row).collect();
     let error = columns.iter().map(|column| column.worst_error()).fold(0.0, f64::max);
     Ok(Border { pieces, nodes, times, worth, error: quadrature + (1.0 + quadrature) * error })
-}
-
-/// How far `bound` lies beyond `x`.
-fn distance(x: f64, bound: f64) -> f64 {
-    if compare(x, bound).is_lt() { bound - x } else { 0.0 }
 }

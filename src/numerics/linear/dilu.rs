@@ -19,14 +19,14 @@ const STATES_PER_BLOCK: usize = 1 << 21;
 const MAX_BLOCKS: usize = 16;
 
 pub(super) struct Dilu {
-    blocks: Vec<Block>,
+    blocks: Vec<DiagonalBlock>,
     block_size: usize,
     /// `(I - U)^-1 v`.
     half: Vec<f64>,
 }
 
 /// Rows and columns count from the start of the block.
-struct Block {
+struct DiagonalBlock {
     lower: Triangle,
     upper: Triangle,
     /// Row in the block, column in the system, and entry.
@@ -44,8 +44,9 @@ impl Dilu {
         let blocks = if size < WORTH_THREADS { 1 } else { blocks };
         let block_size = size.div_ceil(blocks);
         let blocks = members.members().par_chunks(block_size).enumerate();
-        let blocks =
-            blocks.map(|(i, states)| Block::new(rates, members, discount, i * block_size, states));
+        let blocks = blocks.map(|(i, states)| {
+            DiagonalBlock::new(rates, members, discount, i * block_size, states)
+        });
         Self { blocks: blocks.collect(), block_size, half: vec![0.0; size] }
     }
 
@@ -96,7 +97,7 @@ impl Dilu {
     }
 }
 
-impl Block {
+impl DiagonalBlock {
     /// The rows of `states`, whose positions begin at `first`.
     fn new(rates: &Rates, members: &Subset, discount: f64, first: usize, states: &[u32]) -> Self {
         let size = states.len();
@@ -105,8 +106,7 @@ impl Block {
         let [mut rest, mut inverse_pivots] = [(); 2].map(|()| Vec::with_capacity(size));
         let (mut crossing, mut upper_starts) = (Vec::new(), vec![0]);
         for (row, &state) in states.iter().enumerate() {
-            let moves = rates.row(state as usize).filter(|&(target, _)| target != state as usize);
-            let moves = moves.filter_map(|(target, rate)| Some((members.position(target)?, rate)));
+            let moves = members.moves(rates, state as usize);
             let earlier = moves.clone().filter(|(j, _)| (first..first + row).contains(j));
             let returning = earlier.map(|(j, rate)| {
                 let j = j - first;

@@ -11,7 +11,7 @@ use mc_models::budget::Budget;
 use mc_models::chain::{Rates, StateId};
 use mc_models::error::Result;
 
-use super::wide::Wide;
+use super::extended::Extended;
 use crate::numerics::{Bounds, TINY, UNIT_ROUNDOFF};
 
 /// Whether there is room for this many entries. Where they run into gigabytes, iteration is faster.
@@ -23,10 +23,10 @@ pub(super) fn fits(entries: f64, budget: &Budget) -> bool {
 /// The equation `(sum of moves + exit) x = gain + sum of move * x[target]` of one state.
 struct Row {
     /// By ascending target.
-    moves: Vec<(u32, Wide)>,
+    moves: Vec<(u32, Extended)>,
     /// The rate out of the system; for a closed chain, the time that passes while `gain` is earned.
-    exit: Wide,
-    gain: Wide,
+    exit: Extended,
+    gain: Extended,
 }
 
 /// The equations of some states of a chain.
@@ -53,7 +53,7 @@ impl Elimination {
             let (mut moves, mut exit) = (Vec::new(), discount);
             for (target, rate) in rates.row(state as usize).filter(|m| m.0 != state as usize) {
                 if let Ok(target) = members.binary_search(&(target as StateId)) {
-                    moves.push((target as u32, Wide::from(rate)));
+                    moves.push((target as u32, Extended::from(rate)));
                     sources[target].push(position);
                 } else {
                     exit += rate;
@@ -73,7 +73,7 @@ impl Elimination {
         if !self.reduce(0, work, budget)? {
             return Ok(None);
         }
-        let mut x = vec![Wide::ZERO; self.rows.len()];
+        let mut x = vec![Extended::ZERO; self.rows.len()];
         for &state in self.order.iter().rev() {
             let row = &self.rows[state as usize];
             let terms = row.moves.iter().map(|&(target, share)| share * x[target as usize]);
@@ -87,7 +87,7 @@ impl Elimination {
     /// from the last state earns, over what it takes.
     pub fn average(mut self, work: f64, budget: &Budget) -> Result<Option<Bounds>> {
         self.closed = true;
-        self.rows.iter_mut().for_each(|row| row.exit = Wide::from(1.0));
+        self.rows.iter_mut().for_each(|row| row.exit = Extended::from(1.0));
         if !self.reduce(1, work, budget)? {
             return Ok(None);
         }
@@ -95,7 +95,7 @@ impl Elimination {
         Ok(last.map(|(row, _)| self.bounds(row.gain / row.exit)))
     }
 
-    fn bounds(&self, value: Wide) -> Bounds {
+    fn bounds(&self, value: Extended) -> Bounds {
         Bounds::point(value.rounded()).widened(self.roundings * UNIT_ROUNDOFF).padded(1e-17 * TINY)
     }
 
@@ -139,7 +139,7 @@ impl Elimination {
     }
 
     /// Leads the moves into `state` on to its targets, and gives the number of operations.
-    fn eliminate(&mut self, state: u32, merged: &mut Vec<(u32, Wide)>) -> usize {
+    fn eliminate(&mut self, state: u32, merged: &mut Vec<(u32, Extended)>) -> usize {
         let row = &mut self.rows[state as usize];
         let mut moves = std::mem::take(&mut row.moves);
         let pivot = if self.closed { total(&moves) } else { total(&moves) + row.exit };
@@ -173,9 +173,9 @@ impl Elimination {
         &mut self,
         source: u32,
         state: u32,
-        shares: &[(u32, Wide)],
-        merged: &mut Vec<(u32, Wide)>,
-    ) -> Wide {
+        shares: &[(u32, Extended)],
+        merged: &mut Vec<(u32, Extended)>,
+    ) -> Extended {
         let old = &mut self.rows[source as usize].moves;
         let rate = old.remove(old.partition_point(|&(target, _)| target < state)).1;
         merged.clear();
@@ -203,9 +203,9 @@ impl Elimination {
 }
 
 /// The sum in pairs, which rounds each term only a logarithmic number of times.
-fn total(moves: &[(u32, Wide)]) -> Wide {
+fn total(moves: &[(u32, Extended)]) -> Extended {
     match moves {
-        [] => Wide::ZERO,
+        [] => Extended::ZERO,
         [(_, rate)] => *rate,
         _ => total(&moves[..moves.len() / 2]) + total(&moves[moves.len() / 2..]),
     }

@@ -6,6 +6,7 @@
 mod averaging;
 mod dilu;
 mod elimination;
+mod extended;
 mod hubs;
 mod krylov;
 mod refinement;
@@ -14,7 +15,6 @@ mod system;
 #[cfg(test)]
 mod tests;
 mod triangle;
-mod wide;
 
 use std::borrow::Cow;
 use std::fmt;

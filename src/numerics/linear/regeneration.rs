@@ -132,13 +132,14 @@ impl<'a> Trips<'a> {
     fn until_hub(&self, gain: &[f64], target: &Target<'_>) -> Result<Option<Vec<Bounds>>> {
         let live = &relevant(self.problem.chain, &self.others, gain, target)?;
         let states = &target.within(live);
-        let solved = match states.is_empty() {
-            true => Some(Vec::new()),
-            false => Absorbing { live, ..self.problem }.iterate(
+        let solved = if states.is_empty() {
+            Some(Vec::new())
+        } else {
+            Absorbing { live, ..self.problem }.iterate(
                 gain,
                 self.method,
                 &Target { states, ..*target },
-            )?,
+            )?
         };
         Ok(solved.map(|solved| target.spread(live, solved)))
     }

@@ -136,12 +136,15 @@ impl<'a> System<'a> {
     }
 
     fn sweep(&self, x: &mut [f64], gain: impl Fn(usize) -> f64 + Sync) {
-        let update = |state, sum| match self.members.contains(state) {
-            true => (gain(state) + sum) / self.diagonal(state),
-            false => 0.0,
+        let update = |state, sum| {
+            if self.members.contains(state) {
+                (gain(state) + sum) / self.diagonal(state)
+            } else {
+                0.0
+            }
         };
         if !self.simultaneous {
-            return self.chain.sweep(x, &|state, sum, _| update(state, sum));
+            return self.chain.sweep(x, &update);
         }
         let old = x.to_vec();
         self.chain.multiply(&old, x);
@@ -157,7 +160,7 @@ impl<'a> System<'a> {
     }
 
     /// `out = b - A x`, for a closed chain without the average. The error of an entry is at most
-    /// `2 UNIT_ROUNDOFF` times itself, plus [`System::rounding`] times the entry of `|b| + |A| |x|`.
+    /// two roundings of itself, plus [`System::rounding`] times the entry of `|b| + |A| |x|`.
     pub fn residual(&self, b: &[f64], x: &[f64], out: &mut [f64]) {
         const PIECE: usize = 1 << 12;
         let Some((rates, subset, _)) = &self.sparse else {

@@ -28,17 +28,17 @@ use uniformisation::Uniformisation;
 /// How much longer double-double arithmetic takes, as measured on the cluster model.
 const WIDE_SLOWDOWN: f64 = 10.0;
 
-/// One exponential that is wanted. Its `g` lies between two rays that all readings share:
+/// One exponential that is wanted. Its `g` lies between two rays that all readouts share:
 /// `N g = (N - τ) g_0 + τ g_1`.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Reading {
+pub(crate) struct Readout {
     /// `N`, the mean number of steps.
     pub steps: Double,
     /// `τ`, between 0 and `N`.
     pub on_second_ray: Double,
 }
 
-impl Reading {
+impl Readout {
     fn on_rays(self) -> [Double; 2] {
         [self.steps - self.on_second_ray, self.on_second_ray]
     }
@@ -55,24 +55,24 @@ pub(crate) struct Batch {
     /// Of modulus 1 at most. `v` is the chain's terminal vector times the factors of the rows.
     pub factors: Factors<Complex>,
     pub rays: [Complex; 2],
-    /// For each reading, what its exponential is multiplied with.
+    /// For each readout, what its exponential is multiplied with.
     pub weights: Vec<Complex>,
 }
 
 /// The real parts of the weighted exponentials, added over the lanes.
 pub(crate) struct Sums {
-    /// A row for each reading, with an entry for each start state.
+    /// A row for each readout, with an entry for each start state.
     pub values: Vec<Double>,
-    /// A bound for each reading.
+    /// A bound for each readout.
     pub errors: Vec<f64>,
     /// The slow modes and the step with which uniformisation has ended early, if it has.
     pub cut_off: Option<(usize, usize)>,
 }
 
-/// The readings of one chain, which many batches share.
+/// The readouts of one chain, which many batches share.
 pub(crate) struct Transform<'a> {
     pub chain: &'a MarkedChain,
-    pub readings: &'a [Reading],
+    pub readouts: &'a [Readout],
     /// Bounds on the moduli of the rays in all batches; at least 1.
     pub largest: [f64; 2],
     /// The error that one batch may have beyond rounding.
@@ -93,18 +93,18 @@ impl<'a> Evaluator<'a> {
     /// Uniformisation may end early. Where that could make it cheaper, it runs first, for as long as
     /// squaring would take.
     pub fn new(transform: &'a Transform<'a>) -> Result<Self> {
-        let (chain, steps, readings) =
-            (transform.chain, transform.steps(), transform.readings.len());
+        let (chain, steps, readouts) =
+            (transform.chain, transform.steps(), transform.readouts.len());
         let (mut seconds, mut evaluator) = (
-            Squaring::seconds(chain, steps, readings),
+            Squaring::seconds(chain, steps, readouts),
             Self { uniformisation: None, squaring: None },
         );
-        if seconds.is_finite() && transform.budget.fits(Squaring::bytes(chain, readings)) {
+        if seconds.is_finite() && transform.budget.fits(Squaring::bytes(chain, readouts)) {
             evaluator.squaring = Some(Squaring::new(transform));
         } else {
             seconds = f64::INFINITY;
         }
-        if Uniformisation::seconds(chain, steps, readings) < seconds {
+        if Uniformisation::seconds(chain, steps, readouts) < seconds {
             evaluator.uniformisation =
                 Some((Uniformisation::new(transform)?, seconds / chain.product_seconds()));
         }
@@ -123,9 +123,9 @@ impl<'a> Evaluator<'a> {
 
 impl MarkedChain {
     /// The predicted time for one batch.
-    pub fn batch_seconds(&self, steps: f64, readings: usize, is_wide: bool) -> f64 {
-        let least = Squaring::seconds(self, steps, readings)
-            .min(Uniformisation::seconds(self, steps, readings));
+    pub fn batch_seconds(&self, steps: f64, readouts: usize, is_wide: bool) -> f64 {
+        let least = Squaring::seconds(self, steps, readouts)
+            .min(Uniformisation::seconds(self, steps, readouts));
         if is_wide { WIDE_SLOWDOWN * least } else { least }
     }
 
@@ -138,19 +138,19 @@ impl MarkedChain {
 }
 
 impl Transform<'_> {
-    /// The steps of the longest reading.
+    /// The steps of the longest readout.
     fn steps(&self) -> f64 {
-        self.readings.iter().map(|reading| reading.steps.rounded()).fold(0.0, f64::max)
+        self.readouts.iter().map(|readout| readout.steps.rounded()).fold(0.0, f64::max)
     }
 
-    /// For each reading, a bound on the modulus of its weighted exponential in each lane.
+    /// For each readout, a bound on the modulus of its weighted exponential in each lane.
     fn magnitudes(&self, batch: &Batch) -> Vec<Lanes> {
         let rays = batch.rays.map(|ray| ray.modulus() * (1.0 + 4.0 * super::UNIT_ROUNDOFF).into());
-        let magnitude = |(reading, weight): (&Reading, &Complex)| {
-            let norm = |lane: usize| reading.ln_norm(rays.map(|ray| ray.0[lane])).exp();
+        let magnitude = |(readout, weight): (&Readout, &Complex)| {
+            let norm = |lane: usize| readout.ln_norm(rays.map(|ray| ray.0[lane])).exp();
             weight.modulus() * Lanes::from_fn(norm)
         };
-        self.readings.iter().zip(&batch.weights).map(magnitude).collect()
+        self.readouts.iter().zip(&batch.weights).map(magnitude).collect()
     }
 }
 

@@ -1,7 +1,7 @@
 //! Scaling and squaring, whose cost grows with the logarithm of the time.
 //!
-//! The exponentials of the two rays commute, so a reading is the product of theirs. Each ray is
-//! squared once, and every reading collects the powers for its own binary digits.
+//! The exponentials of the two rays commute, so a readout is the product of theirs. Each ray is
+//! squared once, and every readout collects the powers for its own binary digits.
 
 use mc_models::error::Result;
 
@@ -22,7 +22,7 @@ pub(super) struct Squaring<'a> {
     rays: [Ray; 2],
 }
 
-/// The share of one ray in each reading: so many times [`BASE`] steps, and a rest.
+/// The share of one ray in each readout: so many times [`BASE`] steps, and a rest.
 struct Ray {
     base: Weights,
     multiples: Vec<u64>,
@@ -38,7 +38,7 @@ impl<'a> Squaring<'a> {
                 Weights::new(mean, mean.rounded() * transform.largest[ray], unit / 4.0)
             };
             let (mut multiples, mut rests) = (Vec::new(), Vec::new());
-            for steps in transform.readings.iter().map(|reading| reading.on_rays()[ray]) {
+            for steps in transform.readouts.iter().map(|readout| readout.on_rays()[ray]) {
                 let mut multiple = (steps.rounded() / BASE).floor();
                 if steps < Double::from(multiple * BASE) {
                     multiple -= 1.0;
@@ -52,20 +52,20 @@ impl<'a> Squaring<'a> {
     }
 
     /// The memory for two batches side by side.
-    pub fn bytes(chain: &MarkedChain, readings: usize) -> f64 {
-        let entries = chain.states() * (2 * chain.states() + readings);
+    pub fn bytes(chain: &MarkedChain, readouts: usize) -> f64 {
+        let entries = chain.states() * (2 * chain.states() + readouts);
         (size_of::<Complex>() * entries * 2) as f64
     }
 
     /// The predicted time for one batch in floats.
-    pub fn seconds(chain: &MarkedChain, steps: f64, readings: usize) -> f64 {
+    pub fn seconds(chain: &MarkedChain, steps: f64, readouts: usize) -> f64 {
         /// The terms of a series, in floats.
         const TERMS: f64 = 24.0;
         if chain.states() > MAX_STATES {
             return f64::INFINITY;
         }
         let (states, digits) = (chain.states() as f64, (steps / BASE).max(1.0).log2());
-        let columns = readings.min(2) as f64 * states + readings as f64;
+        let columns = readouts.min(2) as f64 * states + readouts as f64;
         columns * (TERMS * chain.product_seconds() + digits * states * states * SECONDS_PER_ENTRY)
     }
 
@@ -80,8 +80,8 @@ impl<'a> Squaring<'a> {
     }
 
     fn run<T: Precision>(&self, batch: &Batch) -> Result<Sums> {
-        let Transform { chain, readings, largest, budget, .. } = *self.transform;
-        let mut vectors = vec![chain.start_vector::<T>(&batch.factors); readings.len()];
+        let Transform { chain, readouts, largest, budget, .. } = *self.transform;
+        let mut vectors = vec![chain.start_vector::<T>(&batch.factors); readouts.len()];
         let mut spare = vectors[0].clone();
         for (ray, &factor) in self.rays.iter().zip(&batch.rays) {
             budget.check()?;
@@ -104,13 +104,13 @@ impl<'a> Squaring<'a> {
                 .extend(chain.starts.iter().map(|&start| total(weight * vector[start].widened())));
         }
         let magnitudes = self.transform.magnitudes(batch);
-        let error = |(reading, magnitude): (&super::Reading, Lanes)| {
-            let steps = reading.steps.rounded() + reading.ln_norm(largest) + 4.0 * BASE;
+        let error = |(readout, magnitude): (&super::Readout, Lanes)| {
+            let steps = readout.steps.rounded() + readout.ln_norm(largest) + 4.0 * BASE;
             magnitude.sum() * (Self::rounding(chain, T::UNIT_ROUNDOFF) * steps).exp_m1()
         };
         Ok(Sums {
             values,
-            errors: readings.iter().zip(magnitudes).map(error).collect(),
+            errors: readouts.iter().zip(magnitudes).map(error).collect(),
             cut_off: None,
         })
     }

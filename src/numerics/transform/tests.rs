@@ -27,7 +27,7 @@ fn rings(seed: u64, count: u32, are_alike: bool) -> MarkedChain {
 }
 
 /// Factors near 1, so that the exponentials neither vanish nor stay real.
-fn batch(readings: usize) -> Batch {
+fn batch(readouts: usize) -> Batch {
     let near_one = |turns: u64| Complex::turn([1, 2, 3, 4, 5, 6, 7, 8], turns);
     Batch {
         factors: Factors {
@@ -35,18 +35,18 @@ fn batch(readings: usize) -> Batch {
             marks: vec![near_one(5000)],
         },
         rays: [Complex::one(), near_one(3_000_000)],
-        weights: vec![near_one(20); readings],
+        weights: vec![near_one(20); readouts],
     }
 }
 
 #[test]
 fn the_cut_off_agrees_with_squaring_on_several_slow_modes() {
-    let reading = |steps: f64, share: f64| Reading {
+    let readout = |steps: f64, share: f64| Readout {
         steps: steps.into(),
         on_second_ray: (share * steps).into(),
     };
-    let readings = [reading(3e5, 0.0), reading(2e5 + 0.5, 0.25), reading(10.0, 1.0)];
-    let (budget, batch) = (Budget::default(), batch(readings.len()));
+    let readouts = [readout(3e5, 0.0), readout(2e5 + 0.5, 0.25), readout(10.0, 1.0)];
+    let (budget, batch) = (Budget::default(), batch(readouts.len()));
     let cases =
         [(0, 2, false, false), (1, 4, false, false), (2, 3, true, false), (3, 3, false, true)];
     for (seed, count, are_alike, is_wide) in cases {
@@ -54,7 +54,7 @@ fn the_cut_off_agrees_with_squaring_on_several_slow_modes() {
             (&rings(seed, count, are_alike), if is_wide { 1e-19 } else { 1e-8 });
         let transform = Transform {
             chain,
-            readings: &readings,
+            readouts: &readouts,
             largest: [1.0; 2],
             tolerance,
             is_wide,
@@ -78,15 +78,15 @@ fn the_cut_off_agrees_with_squaring_on_several_slow_modes() {
 
 #[test]
 fn squaring_in_floats_keeps_its_bound() {
-    let readings = [1e7, 0.3]
-        .map(|steps| Reading { steps: steps.into(), on_second_ray: (steps / 3.0).into() });
-    let (budget, batch) = (Budget::default(), batch(readings.len()));
+    let readouts = [1e7, 0.3]
+        .map(|steps| Readout { steps: steps.into(), on_second_ray: (steps / 3.0).into() });
+    let (budget, batch) = (Budget::default(), batch(readouts.len()));
     for seed in 0..4 {
         let chain = &rings(seed, 2, false);
         let [plain, wide] = [false, true].map(|is_wide| {
             let transform = Transform {
                 chain,
-                readings: &readings,
+                readouts: &readouts,
                 largest: [1.0; 2],
                 tolerance: 1e-9,
                 is_wide,
@@ -111,11 +111,11 @@ fn growth_bounds_the_exponential_closely() {
         let bounds = Growth::measure(chain, &factors, steps, 1.0.into(), &budget)
             .unwrap()
             .ln_bound(steps, 1.0.into());
-        let readings = [Reading { steps: steps.into(), on_second_ray: 0.0.into() }];
+        let readouts = [Readout { steps: steps.into(), on_second_ray: 0.0.into() }];
         for lane in 0..LANES {
             let transform = Transform {
                 chain,
-                readings: &readings,
+                readouts: &readouts,
                 largest: [1.0 + 50.0 / steps; 2],
                 tolerance: 1e-9,
                 is_wide: false,

@@ -1,4 +1,4 @@
-//! `Σ Poisson(k; N) g^k K^k v`, one sparse product for each `k`. All readings share the iterates.
+//! `Σ Poisson(k; N) g^k K^k v`, one sparse product for each `k`. All readouts share the iterates.
 
 use std::sync::Arc;
 
@@ -7,7 +7,7 @@ use mc_models::error::{Cause, Error, Result};
 
 use super::dense::axpy;
 use super::modes::{Modes, Search};
-use super::{Batch, MarkedChain, Reading, Sums, Transform, Weights, total};
+use super::{Batch, MarkedChain, Readout, Sums, Transform, Weights, total};
 use crate::numerics::complex::{Complex, Element, Precision};
 use crate::numerics::kernel::in_lanes;
 use crate::numerics::{Double, Lanes, Wide, poisson};
@@ -22,38 +22,38 @@ const MAX_SECONDS: f64 = 1e5;
 
 pub(super) struct Uniformisation<'a> {
     transform: &'a Transform<'a>,
-    /// For each reading; those of one time share theirs.
+    /// For each readout; those of one time share theirs.
     weights: Vec<Arc<Weights>>,
-    /// A bound on the norm of what the weights of a reading leave out.
+    /// A bound on the norm of what the weights of a readout leave out.
     lost: f64,
 }
 
 impl<'a> Uniformisation<'a> {
     pub fn new(transform: &'a Transform<'a>) -> Result<Self> {
-        let Transform { chain, readings, largest, budget, .. } = *transform;
-        let vectors = (2 * chain.states() + readings.len() * chain.starts.len()) as f64;
-        let counts = 20.0 * (transform.steps().sqrt() + 10.0) * readings.len() as f64;
+        let Transform { chain, readouts, largest, budget, .. } = *transform;
+        let vectors = (2 * chain.states() + readouts.len() * chain.starts.len()) as f64;
+        let counts = 20.0 * (transform.steps().sqrt() + 10.0) * readouts.len() as f64;
         let bytes = size_of::<Complex>() as f64 * vectors + size_of::<Double>() as f64 * counts;
         budget.reserve("the engine contour", bytes)?;
         // `Poisson(k; N) m^k` is `exp(N (m - 1)) Poisson(k; N m)`.
-        let excess = readings.iter().map(|reading| reading.ln_norm(largest)).fold(0.0, f64::max);
+        let excess = readouts.iter().map(|readout| readout.ln_norm(largest)).fold(0.0, f64::max);
         let tail = 0.02 * transform.tolerance / excess.exp();
         let mut tables = IndexMap::new();
-        let table = |&Reading { steps, .. }: &Reading| {
+        let table = |&Readout { steps, .. }: &Readout| {
             let new = || Arc::new(Weights::new(steps, steps.rounded() + excess, tail));
             Arc::clone(
                 tables.entry([steps.rounded(), steps.rest()].map(f64::to_bits)).or_insert_with(new),
             )
         };
-        let weights = readings.iter().map(table).collect();
+        let weights = readouts.iter().map(table).collect();
         Ok(Self { transform, weights, lost: 5.0 * tail * excess.exp() })
     }
 
     /// The predicted time for one batch in floats. The cut-off is taken to succeed more often than not.
-    pub fn seconds(chain: &MarkedChain, steps: f64, readings: usize) -> f64 {
+    pub fn seconds(chain: &MarkedChain, steps: f64, readouts: usize) -> f64 {
         let window = poisson::right_point(steps, 1e-10) - poisson::left_point(steps, 1e-10);
         let products = (steps + 0.5 * window).min(USUAL_STEPS + 4.0 * steps.sqrt());
-        let entries = window * readings as f64 * (chain.starts.len() + 4) as f64;
+        let entries = window * readouts as f64 * (chain.starts.len() + 4) as f64;
         products * chain.product_seconds() + 1e-9 * entries
     }
 
@@ -167,10 +167,10 @@ impl<'a> Uniformisation<'a> {
     }
 }
 
-/// The weighted sums of some entries of the iterates, for each reading.
+/// The weighted sums of some entries of the iterates, for each readout.
 struct Series<'a, T> {
     weights: &'a [Arc<Weights>],
-    /// `g`, and the weight of the reading times the power of `g` for its next term.
+    /// `g`, and the weight of the readout times the power of `g` for its next term.
     factors: Vec<Complex<T>>,
     powers: Vec<Complex<T>>,
     sums: Vec<Complex<T>>,
@@ -179,12 +179,12 @@ struct Series<'a, T> {
 impl<'a, T: Precision> Series<'a, T> {
     fn new(method: &'a Uniformisation<'_>, batch: &Batch, entries: usize) -> Self {
         let (mut factors, mut powers, [first, second]) = (Vec::new(), Vec::new(), batch.rays);
-        let readings = method.transform.readings.iter().zip(&method.weights);
-        for ((reading, weights), &weight) in readings.zip(&batch.weights) {
+        let readouts = method.transform.readouts.iter().zip(&method.weights);
+        for ((readout, weights), &weight) in readouts.zip(&batch.weights) {
             let mut factor = first;
-            if reading.on_second_ray.rounded() > 0.0 {
+            if readout.on_second_ray.rounded() > 0.0 {
                 factor =
-                    first + (second - first) * Complex::real(reading.on_second_ray / reading.steps);
+                    first + (second - first) * Complex::real(readout.on_second_ray / readout.steps);
             }
             factors.push(Complex::nearest(factor));
             powers.push(Complex::nearest(weight * factor.power(weights.left as u64)));

@@ -30,7 +30,7 @@ impl Law {
         times: &[f64],
         budget: &Budget,
     ) -> Result<Option<Vec<Self>>> {
-        let rate = MARGIN * Matrix::fastest_rate(rates, live, None);
+        let rate = MARGIN * Matrix::fastest_rate(rates, live);
         let (size, horizon) = (live.len() + 1, times.iter().copied().fold(0.0, f64::max));
         let bytes = 24 * (rates.entries() + size) + 8 * size * (times.len() + 2);
         if rate == 0.0 || rate * horizon > MAX_STEPS || !budget.fits(bytes as f64) {

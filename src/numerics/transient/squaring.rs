@@ -5,9 +5,8 @@
 //! Each squaring doubles the errors so far, so the first ones may need twice the digits.
 //! An integral is the value of one more state, which feeds `v` into the others.
 
-use std::ops::Range;
-
 use std::borrow::Cow;
+use std::ops::Range;
 
 use mc_models::budget::Budget;
 use mc_models::chain::Rates;
@@ -115,9 +114,12 @@ impl<'a> Squaring<'a> {
                 (self.rounding(time), most * self.problem.quantity.reach(time));
             let lost = LOST * self.size() as f64 * (self.rate * time + 1.0) * ceiling;
             let positions = target.states.iter().filter_map(|&s| self.live.position(s as usize));
-            let bounds = |i: usize| match rounding < 0.5 {
-                true => Bounds::point(vector[i]).widened(rounding).padded(lost),
-                false => Bounds { low: 0.0, high: f64::INFINITY },
+            let bounds = |i: usize| {
+                if rounding < 0.5 {
+                    Bounds::point(vector[i]).widened(rounding).padded(lost)
+                } else {
+                    Bounds { low: 0.0, high: f64::INFINITY }
+                }
             };
             positions.map(bounds).collect()
         });
@@ -184,10 +186,7 @@ impl<'a> Squaring<'a> {
         let mut rows = vec![Vec::new(); self.size()];
         for (position, &state) in self.live.members().iter().enumerate() {
             let (state, row) = (state as usize, &mut rows[position]);
-            let moves = rates.row(state).filter(|&(target, _)| target != state);
-            row.extend(
-                moves.filter_map(|(to, r)| Some((self.live.position(to)?, T::from(r * step)))),
-            );
+            row.extend(self.live.moves(rates, state).map(|(to, r)| (to, T::from(r * step))));
             row.push((position, T::nearest(staying(rates, state, self.rate)) * T::from(step)));
             if self.problem.quantity == Quantity::Integral {
                 row.push((feeder, T::from(self.problem.vector[state] * step)));

@@ -97,8 +97,7 @@ impl<'a> Step<'a> {
 fn uniformised(rates: &Rates, live: &Subset, rate: f64) -> SellMatrix {
     SellMatrix::new(live.len(), |position, row| {
         let state = live.members()[position] as usize;
-        let moves = rates.row(state).filter(|&(target, _)| target != state);
-        row.extend(moves.filter_map(|(to, entry)| Some((live.position(to)? as u32, entry / rate))));
+        row.extend(live.moves(rates, state).map(|(to, entry)| (to as u32, entry / rate)));
         staying(rates, state, rate).rounded() / rate
     })
 }

@@ -10,12 +10,12 @@ const LIMIT: f64 = f64::from_bits((1023 + 200) << 52);
 
 /// `mantissa * BASE^exponent`, not negative. An operation rounds once, as that of a float does.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Wide {
+pub(super) struct Extended {
     mantissa: f64,
     exponent: i32,
 }
 
-impl Wide {
+impl Extended {
     pub const ZERO: Self = Self { mantissa: 0.0, exponent: i32::MIN / 4 };
 
     #[inline]
@@ -47,13 +47,13 @@ impl Wide {
     }
 }
 
-impl From<f64> for Wide {
+impl From<f64> for Extended {
     fn from(value: f64) -> Self {
         Self::new(value, 0)
     }
 }
 
-impl Add for Wide {
+impl Add for Extended {
     type Output = Self;
 
     #[inline]
@@ -68,7 +68,7 @@ impl Add for Wide {
     }
 }
 
-impl Mul for Wide {
+impl Mul for Extended {
     type Output = Self;
 
     #[inline]
@@ -77,7 +77,7 @@ impl Mul for Wide {
     }
 }
 
-impl Div for Wide {
+impl Div for Extended {
     type Output = Self;
 
     #[inline]
