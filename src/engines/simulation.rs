@@ -51,7 +51,7 @@ impl Engine for Simulation {
         true
     }
 
-    fn cost(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Cost, String> {
+    fn cost(&self, until: &Until, _: &[Window], request: &Request) -> Result<Cost, String> {
         let (size, time) = (Size::of(until), until.window.time);
         let round = |horizon: f64| request.states.len() as f64 * (5.0 + size.fastest * horizon);
         let jumps = match request.runs {
@@ -67,20 +67,7 @@ impl Engine for Simulation {
         Ok(Cost { seconds: JUMP_SECONDS * jumps, bytes: size.matrix_bytes() })
     }
 
-    fn shares_passes(&self, _: &Until<'_>) -> bool {
-        true
-    }
-
-    fn solve(&self, until: &Until<'_>, request: &Request<'_>) -> Result<Values> {
-        Ok(self.solve_each(until, &[until.window], request)?.remove(0))
-    }
-
-    fn solve_each(
-        &self,
-        until: &Until<'_>,
-        windows: &[Window],
-        request: &Request<'_>,
-    ) -> Result<Vec<Values>> {
+    fn solve(&self, until: &Until, windows: &[Window], request: &Request) -> Result<Vec<Values>> {
         let (mut solved, mut fewest) = (Vec::new(), None::<u64>);
         for &window in windows {
             let walker = Walker::new(&Until { window, ..*until });
