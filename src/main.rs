@@ -14,7 +14,7 @@ mod utilities {
 
     pub use models::budget::size;
     pub use models::error::{Cause, Error as Message};
-    pub use models::output::{Staged, write_file};
+    pub use models::output;
 }
 
 use std::alloc::System;

@@ -161,7 +161,7 @@ pub(super) struct Info {
 pub(super) struct Export {
     /// The model
     pub model: PathBuf,
-    /// The file to write: .mrm, .tra, .dot or .spa
+    /// The file to write: .mrm, .tra, .pexp, .drn, .umb, .dot and others; - prints it
     #[arg(short, long, value_name = "FILE")]
     pub output: PathBuf,
     /// The format [default: by the extension; prism for .tra]
@@ -179,6 +179,12 @@ pub(super) enum ExportFormat {
     Mrm,
     /// PRISM's explicit files: .tra with .lab, .sta, .srew and .trew
     Prism,
+    /// PRISM's explicit files in one
+    Pexp,
+    /// Storm's explicit text format
+    Drn,
+    /// The binary format that PRISM, Storm and Modest share
+    Umb,
     /// MRMC's files: .tra with .lab, .rew and .rewi
     Mrmc,
     /// A picture of the chain, for Graphviz

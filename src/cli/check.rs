@@ -16,7 +16,8 @@ use super::outputs::{Status, is_stdout};
 use super::supervisor::Supervisor;
 use crate::report::findings::{self, Findings, Lines};
 use crate::report::{csv, headline};
-use crate::utilities::{Message, write_file};
+use crate::utilities::Message;
+use crate::utilities::output::{is_stream, write_file};
 
 /// A sweep whose points keep failing prints this many different errors.
 const MAX_ERRORS: usize = 20;
@@ -25,7 +26,7 @@ const PATIENCE: Duration = Duration::from_millis(300);
 
 pub(super) fn run(args: Check, console: &Arc<Console>) -> Result<Status> {
     let model = args.model.clone().unwrap_or_default();
-    args.output.prepare(&args.props.iter().chain([&model]).collect::<Vec<_>>())?;
+    args.output.prepare(&model, &args.props)?;
     let mut sweep = args.props.iter().fold(Sweep::default(), Sweep::properties);
     for formula in &args.formulas {
         refuse_file(formula)?;
@@ -38,12 +39,14 @@ pub(super) fn run(args: Check, console: &Arc<Console>) -> Result<Status> {
     let mut collector = Collector {
         console,
         output: &args.output,
+        is_text: args.output.is_text(),
         model: &model,
         asserted: args.assert,
         several_formulas: false,
         findings: Findings::default(),
         waiting: BTreeMap::new(),
         lines: None,
+        journal_path: args.output.csv.as_deref().filter(|it| !is_stdout(it) && !is_stream(it)),
         journal: None,
         failure: None,
         shown_errors: HashSet::new(),
@@ -79,6 +82,7 @@ fn suggest_formula(error: Error, model: &Path) -> Error {
 struct Collector<'a> {
     console: &'a Console,
     output: &'a Output,
+    is_text: bool,
     model: &'a Path,
     asserted: bool,
     several_formulas: bool,
@@ -86,6 +90,8 @@ struct Collector<'a> {
     /// The results that are not yet printed: their positions in `findings`, and when they came.
     waiting: BTreeMap<(usize, usize), (usize, Instant)>,
     lines: Option<Lines>,
+    /// Where the CSV goes, if that is a file. A pipe cannot take back unsorted rows.
+    journal_path: Option<&'a Path>,
     /// The CSV file, which grows by each result so that even a killed run leaves them all.
     journal: Option<File>,
     failure: Option<Status>,
@@ -105,7 +111,7 @@ impl Collector<'_> {
                     self.several_formulas = formulas != 1;
                 }
                 SweepEvent::Built(size) => {
-                    if self.output.is_text() && self.findings.swept.is_empty() {
+                    if self.is_text && self.findings.swept.is_empty() {
                         let line = headline(&self.model.to_string_lossy(), size);
                         self.console.print(|out| writeln!(out, "{line}"))?;
                     }
@@ -113,7 +119,7 @@ impl Collector<'_> {
                 }
                 SweepEvent::Answered(finding) => {
                     self.record(&finding)?;
-                    if self.output.is_text() {
+                    if self.is_text {
                         self.waiting.insert(
                             (finding.point, finding.formula),
                             (self.findings.list.len(), Instant::now()),
@@ -137,9 +143,7 @@ impl Collector<'_> {
     }
 
     fn record(&mut self, finding: &Finding) -> Result<()> {
-        let Some(path) = self.output.csv.as_deref().filter(|path| !is_stdout(path)) else {
-            return Ok(());
-        };
+        let Some(path) = self.journal_path else { return Ok(()) };
         let unwritable = |cause| Error::input(format!("cannot write {}: {cause}", path.display()));
         let journal = match &mut self.journal {
             Some(journal) => journal,

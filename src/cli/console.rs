@@ -2,7 +2,7 @@
 
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use hashbrown::HashSet;
@@ -23,6 +23,7 @@ pub(super) struct Console {
     /// A sweep would say the same at every point.
     said: Mutex<HashSet<String>>,
     closed: AtomicBool,
+    streaming: AtomicBool,
     memory_limit: OnceLock<Option<u64>>,
 }
 
@@ -43,6 +44,7 @@ impl Console {
             progress,
             said: Mutex::default(),
             closed: false.into(),
+            streaming: false.into(),
             memory_limit: OnceLock::new(),
         }
     }
@@ -69,6 +71,18 @@ impl Console {
     /// Whether nobody reads standard output any more.
     pub fn is_closed(&self) -> bool {
         self.closed.load(Ordering::Relaxed)
+    }
+
+    /// Does `write`, which may wait for ever for the reader of a pipe.
+    pub fn while_streaming<T>(&self, write: impl FnOnce() -> T) -> T {
+        self.streaming.store(true, Ordering::Relaxed);
+        let written = write();
+        self.streaming.store(false, Ordering::Relaxed);
+        written
+    }
+
+    pub fn is_streaming(&self) -> bool {
+        self.streaming.load(Ordering::Relaxed)
     }
 
     /// The bytes that the work may use, once it has started.
@@ -105,6 +119,20 @@ impl Console {
             Some(Progress { bar, .. }) => bar.suspend(write),
             None => write(),
         }
+    }
+}
+
+/// Standard output for work on another thread. Writing fails once the reader has gone.
+pub(super) struct Printer(pub Arc<Console>);
+
+impl Write for Printer {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.print(|out| out.write_all(bytes)).map_err(|e| io::Error::other(e.to_string()))?;
+        if self.0.is_closed() { Err(io::ErrorKind::BrokenPipe.into()) } else { Ok(bytes.len()) }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
     }
 }
 

@@ -7,7 +7,8 @@ use super::console::Console;
 use super::error::Result;
 use super::manual::create_folder;
 use super::outputs::Status;
-use crate::utilities::{Message, write_file};
+use crate::utilities::Message;
+use crate::utilities::output::{check_outputs, write_file};
 
 struct Example {
     name: &'static str,
@@ -115,7 +116,8 @@ fn find(name: &str) -> Result<&'static Example> {
 fn write(example: &Example, folder: Option<&Path>, console: &Console) -> Result<()> {
     let path = |file: &str| folder.unwrap_or(Path::new("")).join(file);
     let is_changed = |&&(file, text): &&(&str, &str)| {
-        path(file).exists() && std::fs::read(path(file)).map_or(true, |old| old != text.as_bytes())
+        let is_same = || std::fs::read(path(file)).is_ok_and(|old| old == text.as_bytes());
+        path(file).exists() && !(path(file).is_file() && is_same())
     };
     if let Some((file, _)) = example.files.iter().find(is_changed) {
         return Err(Message::input(format!(
@@ -126,8 +128,13 @@ fn write(example: &Example, folder: Option<&Path>, console: &Console) -> Result<
         .into());
     }
     folder.map(create_folder).transpose()?;
+    let paths = example.files.iter().map(|(file, _)| path(file));
+    let missing: Vec<_> = paths.filter(|path| !path.exists()).collect();
+    check_outputs(missing.iter().map(|path| path.as_path()), &[])?;
     for (file, text) in example.files {
-        write_file(&path(file), |out| out.write_all(text.as_bytes()))?;
+        if missing.contains(&path(file)) {
+            write_file(&path(file), |out| out.write_all(text.as_bytes()))?;
+        }
         console.print(|out| writeln!(out, "wrote {}", path(file).display()))?;
     }
     let place = folder.map(|folder| format!(" in {}", folder.display())).unwrap_or_default();

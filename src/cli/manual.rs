@@ -10,7 +10,7 @@ use super::args::Cli;
 use super::console::Console;
 use super::error::{Error, Result};
 use super::outputs::Status;
-use crate::utilities::write_file;
+use crate::utilities::output::{check_outputs, write_file};
 
 pub(super) fn completions(shell: Shell, console: &Console) -> Result<Status> {
     // The generator panics if it cannot write, so it gets a buffer.
@@ -28,9 +28,11 @@ pub(super) fn man(folder: Option<&Path>, console: &Console) -> Result<Status> {
         return Ok(Status::Answered);
     };
     create_folder(folder)?;
-    for command in root.get_subcommands().chain([&root]) {
-        let page = Man::new(command.clone());
-        write_file(&folder.join(page.get_filename()), |out| page.render(out))?;
+    let pages = root.get_subcommands().chain([&root]).map(|command| Man::new(command.clone()));
+    let pages: Vec<_> = pages.map(|page| (folder.join(page.get_filename()), page)).collect();
+    check_outputs(pages.iter().map(|(path, _)| path.as_path()), &[])?;
+    for (path, page) in pages {
+        write_file(&path, |out| page.render(out))?;
     }
     Ok(Status::Answered)
 }

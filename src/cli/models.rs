@@ -1,14 +1,15 @@
 //! The commands that take models and no formula: `info`, `export` and `equiv`.
 
+use std::io::IsTerminal;
 use std::sync::Arc;
 
 use clap::ValueEnum;
 use mc::{ModelSpec, Verdict};
 
 use super::args::{Equiv, Export, Info};
-use super::console::Console;
-use super::error::Result;
-use super::outputs::{Status, refuse_overwriting};
+use super::console::{Console, Printer};
+use super::error::{Error, Result};
+use super::outputs::{Status, is_stdout};
 use super::supervisor::Supervisor;
 use crate::report;
 
@@ -24,14 +25,26 @@ pub(super) fn info(args: Info, console: &Arc<Console>) -> Result<Status> {
 }
 
 pub(super) fn export(args: Export, console: &Arc<Console>) -> Result<Status> {
-    refuse_overwriting(&args.output, &[&args.model])?;
-    let (model, format) =
-        (ModelSpec::file(&args.model), args.format.and_then(|it| it.to_possible_value()));
-    let written = Supervisor::new(args.model_args.options(), &args.resources, console).run(
-        move |options| model.export(args.output, format.as_ref().map(|it| it.get_name()), options),
-    )?;
+    let model = ModelSpec::file(&args.model);
+    let format =
+        args.format.and_then(|it| it.to_possible_value()).map(|it| it.get_name().to_owned());
+    let supervisor = Supervisor::new(args.model_args.options(), &args.resources, console);
+    if is_stdout(&args.output) && (format.is_some() || args.output.extension().is_none()) {
+        let format = format.ok_or_else(|| Error::input("to print a model, name its --format"))?;
+        if format == "umb" && std::io::stdout().is_terminal() {
+            return Err(Error::input("UMB is binary; send it to a file or a pipe"));
+        }
+        let out = Printer(Arc::clone(console));
+        return match supervisor.run(move |options| model.export_to(out, &format, options)) {
+            Err(error) if !console.is_closed() => Err(error),
+            _ => Ok(Status::Answered),
+        };
+    }
+    let written =
+        supervisor.run(move |options| model.export(args.output, format.as_deref(), options))?;
     console.print(|out| {
-        written.iter().try_for_each(|file| writeln!(out, "wrote {}", file.display()))
+        let mut files = written.iter().filter(|file| !is_stdout(file));
+        files.try_for_each(|file| writeln!(out, "wrote {}", file.display()))
     })?;
     Ok(Status::Answered)
 }

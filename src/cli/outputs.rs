@@ -3,13 +3,14 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use mc::Verdict;
+use mc::{ModelSpec, Verdict};
 
 use super::args::Output;
 use super::console::Console;
 use super::error::{Error, Result};
 use crate::report::{Origin, Report};
-use crate::utilities::{Message, Staged, write_file};
+use crate::utilities::Message;
+use crate::utilities::output::{Fill, check_outputs, is_standard_output, is_stream, write_file};
 
 /// The exit status.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,19 +39,13 @@ impl Status {
 
 impl Output {
     /// Finds out before the work, not after it, whether the files can be written.
-    pub fn prepare(&self, inputs: &[&PathBuf]) -> Result<()> {
+    pub fn prepare(&self, model: &Path, other_inputs: &[PathBuf]) -> Result<()> {
         let printed = [&self.csv, &self.html].into_iter().flatten().filter(|path| is_stdout(path));
         if printed.count() + usize::from(self.json) > 1 {
             return Err(Error::input("only one of --json, --csv and --html can be printed"));
         }
-        if let Some(path) = self.csv.as_ref().filter(|_| self.csv == self.html) {
-            return Err(Error::input(format!("--csv and --html both name {}", path.display())));
-        }
-        for path in self.files() {
-            refuse_overwriting(path, inputs)?;
-            drop(Staged::new(path, |_| Ok(()))?);
-        }
-        Ok(())
+        let inputs = [&ModelSpec::file(model).files(), other_inputs].concat();
+        Ok(check_outputs(self.files().map(PathBuf::as_path), &inputs)?)
     }
 
     /// Whether standard output has the readable text.
@@ -64,14 +59,11 @@ impl Output {
 
     /// Writes `report` in each form that is asked for, but for text.
     pub fn deliver(&self, report: &dyn Report, model: &Path, console: &Console) -> Result<()> {
-        let send = |path: &Path, fill: &dyn Fn(&mut dyn Write) -> std::io::Result<()>| {
-            if is_stdout(path) { console.print(fill) } else { Ok(write_file(path, fill)?) }
-        };
         let origin = Origin { model: model.display().to_string(), command: command_line() };
         let page = |out: &mut dyn Write| out.write_all(report.html(&origin)?.as_bytes());
         let attempts = [
-            self.csv.as_ref().map(|path| send(path, &|out| report.csv(out))),
-            self.html.as_ref().map(|path| send(path, &page)),
+            self.csv.as_ref().map(|path| send(path, &|out| report.csv(out), console)),
+            self.html.as_ref().map(|path| send(path, &page, console)),
             self.json.then(|| console.print(|out| report.json(out))),
         ];
         let failures = attempts.into_iter().flatten().filter_map(Result::err);
@@ -80,18 +72,18 @@ impl Output {
 }
 
 pub(super) fn is_stdout(path: &Path) -> bool {
-    path == Path::new("-") || path == Path::new("/dev/stdout")
+    path == Path::new("-") || path == Path::new("/dev/stdout") || is_standard_output(path)
 }
 
-pub(super) fn refuse_overwriting(output: &Path, inputs: &[&PathBuf]) -> Result<()> {
-    let Ok(target) = output.canonicalize() else { return Ok(()) };
-    if inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == target)) {
-        return Err(Error::input(format!(
-            "{} is an input; mc will not overwrite it",
-            output.display()
-        )));
+/// Writes one output to where `path` leads.
+pub(super) fn send(path: &Path, fill: Fill<'_>, console: &Console) -> Result<()> {
+    if is_stdout(path) {
+        console.print(fill)
+    } else if is_stream(path) {
+        Ok(console.while_streaming(|| write_file(path, fill))?)
+    } else {
+        Ok(write_file(path, fill)?)
     }
-    Ok(())
 }
 
 /// The command of this process, quoted for a POSIX shell.

@@ -14,7 +14,7 @@ use crate::report;
 use crate::report::compare::Runs;
 
 pub(super) fn compare(args: Compare, console: &Arc<Console>) -> Result<Status> {
-    args.output.prepare(&[&args.model])?;
+    args.output.prepare(&args.model, &[])?;
     let options = args.accuracy.add_to(args.model_args.options()).all_states(args.all_states);
     let mut comparison = Comparison::new(args.formula)
         .steps(args.step)
@@ -51,7 +51,7 @@ fn heap_growth() -> usize {
 }
 
 pub(super) fn survive(args: Survive, console: &Arc<Console>) -> Result<Status> {
-    args.output.prepare(&[&args.model, &args.specification])?;
+    args.output.prepare(&args.model, std::slice::from_ref(&args.specification))?;
     let options = args.method.add_to(args.model_args.options()).all_states(args.all_states);
     let model = ModelSpec::file(&args.model);
     let survival = Survival::file(args.specification).figures(args.output.html.is_some());

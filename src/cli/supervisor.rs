@@ -11,6 +11,7 @@ use mc::{Observer, Options};
 use super::args::Resources;
 use super::console::Console;
 use super::error::Result;
+use super::outputs::Status;
 use crate::utilities::{Cause, Message, size};
 
 /// How often the limits are looked at.
@@ -35,8 +36,8 @@ impl Supervisor {
         console.set_verbose(resources.verbose);
         let deadline = resources.time_limit.and_then(|limit| Instant::now().checked_add(limit));
         let interrupted = Arc::new(AtomicBool::new(false));
-        let flag = Arc::clone(&interrupted);
-        if let Err(cause) = ctrlc::set_handler(move || flag.store(true, Ordering::Relaxed)) {
+        let (flag, watched) = (Arc::clone(&interrupted), Arc::clone(console));
+        if let Err(cause) = ctrlc::set_handler(move || interrupt(&flag, &watched)) {
             console.warning(&format!(
                 "Ctrl-C will lose the results that are not yet written: {cause}"
             ));
@@ -119,6 +120,18 @@ impl Supervisor {
             return Err(reason.into());
         }
         Ok(())
+    }
+}
+
+/// Stops the work. The main thread cannot notice that while it waits for a pipe, so this ends the wait.
+fn interrupt(flag: &AtomicBool, console: &Console) {
+    flag.store(true, Ordering::Relaxed);
+    loop {
+        let was_streaming = console.is_streaming();
+        std::thread::sleep(GRACE);
+        if was_streaming && console.is_streaming() {
+            std::process::exit(Status::Interrupted as i32);
+        }
     }
 }
 

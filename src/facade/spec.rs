@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use mc_models::error::{Error, Result};
 use mc_models::syntax::Source;
-use mc_readers::{Model, Reader, Reading, Target, Translation, reader, translator};
+use mc_readers::{Model, Reader, Reading, Store, Target, Translation, reader_of, translator};
 
 use super::Matrices;
 
@@ -19,7 +19,8 @@ pub struct ModelSpec(Origin);
 #[derive(Clone)]
 enum Origin {
     File(PathBuf),
-    Text(Arc<Source>),
+    /// A text, and the file that it was read from.
+    Text(Arc<Source>, Option<PathBuf>),
     Matrices(Arc<Matrices>),
 }
 
@@ -32,22 +33,31 @@ impl ModelSpec {
     /// What a file called `name`, such as `queue.prism`, would hold. The extension names the
     /// language, and errors refer to the name.
     pub fn text(name: impl Into<String>, text: impl Into<String>) -> Self {
-        Self(Origin::Text(Source::new(name, text)))
+        Self(Origin::Text(Source::new(name, text), None))
+    }
+
+    /// The files that hold the model: its own, and for a `.tra` file those beside it. No output
+    /// should go to one of them.
+    pub fn files(&self) -> Vec<PathBuf> {
+        match &self.0 {
+            Origin::File(path) | Origin::Text(_, Some(path)) => mc_readers::files(path),
+            _ => Vec::new(),
+        }
     }
 
     pub(crate) fn name(&self) -> &Path {
         match &self.0 {
             Origin::File(path) => path,
-            Origin::Text(source) => Path::new(source.name()),
+            Origin::Text(source, _) => Path::new(source.name()),
             Origin::Matrices(_) => Path::new("the model"),
         }
     }
 
     /// The same model, whatever becomes of its file; `None` if the file is not read as one text.
     pub(super) fn snapshot(&self) -> Result<Option<Self>> {
-        Ok(match (&self.0, reader(&self.extension())) {
+        Ok(match (&self.0, reader_of(self.name())) {
             (Origin::File(path), Some(Reader::Text(_))) => {
-                Some(Self(Origin::Text(Source::read(path)?)))
+                Some(Self(Origin::Text(Source::read(path)?, Some(path.clone()))))
             }
             (Origin::File(_), _) => None,
             _ => Some(self.clone()),
@@ -55,16 +65,19 @@ impl ModelSpec {
     }
 
     pub(crate) fn read(&self, reading: &Reading) -> Result<Model> {
-        match (&self.0, reader(&self.extension())) {
+        match (&self.0, reader_of(self.name())) {
             (Origin::File(path), _) => mc_readers::read(path, reading),
             (Origin::Matrices(matrices), _) => matrices.read(reading),
-            (Origin::Text(source), Some(Reader::Text(read))) => {
+            (Origin::Text(source, _), Some(Reader::Text(read))) => {
                 read(source, reading).map_err(|error| error.within(source))
             }
-            (Origin::Text(source), _) => Err(Error::input(format!(
-                "the extension of {} names no language that is read from one text",
-                source.name()
-            ))),
+            (Origin::Text(source, _), Some(Reader::Files(read))) => {
+                let files = [(source.name(), source.text().as_bytes())];
+                read(self.name(), Store::Memory(&files), reading)
+            }
+            (Origin::Text(source, _), None) => {
+                Err(Error::input(format!("the extension of {} names no language", source.name())))
+            }
         }
     }
 
@@ -72,7 +85,7 @@ impl ModelSpec {
         let translate = translator(&self.extension(), target)?;
         let source = match &self.0 {
             Origin::File(path) => Source::read(path)?,
-            Origin::Text(source) => Arc::clone(source),
+            Origin::Text(source, _) => Arc::clone(source),
             Origin::Matrices(_) => unreachable!("matrices have no extension"),
         };
         translate(&source, reading).map_err(|error| error.within(&source))

@@ -1,11 +1,12 @@
 //! Writing a model in another format.
 
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use mc_models::budget::Budget;
 use mc_models::chain::Needs;
 use mc_models::error::{Error, Result};
-use mc_models::output::write_file;
+use mc_models::output::{Sink, check_outputs};
 use mc_readers::export::{self, Format};
 use mc_readers::{Form, Reading, Target, Translation};
 
@@ -20,9 +21,12 @@ enum Product {
     Translation(Target),
 }
 
-const FORMATS: [(&str, Product); 8] = [
+const FORMATS: &[(&str, Product)] = &[
     ("mrm", Product::Chain(Format::Mrm)),
     ("prism", Product::Chain(Format::Prism)),
+    ("pexp", Product::Chain(Format::Pexp)),
+    ("drn", Product::Chain(Format::Drn)),
+    ("umb", Product::Chain(Format::Umb)),
     ("mrmc", Product::Chain(Format::Mrmc)),
     ("dot", Product::Chain(Format::Dot)),
     ("graph", Product::ReachabilityGraph),
@@ -34,39 +38,51 @@ const FORMATS: [(&str, Product); 8] = [
 impl ModelSpec {
     /// Writes the model to `path`, and beside it if the format has several files; returns them all.
     ///
-    /// The `format` is `mrm`, `prism`, `mrmc`, `dot`, `graph`, `tree`, `spa` or `mioa`. Without one,
-    /// the extension decides.
+    /// The `format` is `mrm`, `prism`, `pexp`, `drn`, `umb`, `mrmc`, `dot`, `graph`, `tree`, `spa`
+    /// or `mioa`. Without one, the extension decides. Links are followed, and pipes are streamed to.
+    /// A read-only file, or one of [`ModelSpec::files`], is refused; a failure replaces no file.
     pub fn export(
         &self,
         path: impl AsRef<Path>,
         format: Option<&str>,
         options: &Options,
     ) -> Result<Vec<PathBuf>, crate::Error> {
-        let path = path.as_ref();
-        options.run(|budget| write(Loader::new(self, options), path, format, budget))
+        let (path, inputs) = (path.as_ref(), &self.files());
+        options.run(|budget| {
+            check_outputs([path], inputs)?;
+            let product = product(path, format)?;
+            write(Loader::new(self, options), product, Sink::Path { path, inputs }, budget)
+        })
+    }
+
+    /// Like [`ModelSpec::export`], into `out`. The format `prism` becomes `pexp`, which is one file.
+    pub fn export_to(
+        &self,
+        mut out: impl Write + Send,
+        format: &str,
+        options: &Options,
+    ) -> Result<(), crate::Error> {
+        options.run(|budget| {
+            let product = product(Path::new(""), Some(format))?;
+            write(Loader::new(self, options), product, Sink::Writer(&mut out), budget).map(drop)
+        })
     }
 }
 
 fn write(
     loader: Loader<'_>,
-    path: &Path,
-    format: Option<&str>,
+    product: Product,
+    sink: Sink<'_>,
     budget: &Budget,
 ) -> Result<Vec<PathBuf>> {
     let constants = loader.options.grid()?.single("ModelSpec::export")?;
     let needs = Needs::everything();
     let form = || loader.read_for([], &constants, &needs, budget).map(|model| model.form);
-    let text = match product(path, format)? {
-        Product::Chain(format) => {
-            let chain = loader.chain(form()?, "exporting", &needs, budget)?;
-            return export::write(&chain, path, format, budget);
-        }
+    let text = match product {
+        Product::Chain(format) => return write_states(form()?, format, sink, loader, budget),
         Product::ReachabilityGraph => match form()? {
             Form::Network(network) => export::draw_graph(&network, budget)?,
-            listed => {
-                let chain = listed.into_chain(&Needs::everything(), budget)?;
-                return export::write(&chain, path, Format::Dot, budget);
-            }
+            listed => return write_states(listed, Format::Dot, sink, loader, budget),
         },
         Product::Translation(target) => {
             let reading = Reading { constants, budget: budget.clone(), ..Reading::default() };
@@ -75,8 +91,25 @@ fn write(
             text
         }
     };
-    write_file(path, |out| out.write_all(text.as_bytes()))?;
-    Ok(vec![path.to_owned()])
+    sink.write(&|out| out.write_all(text.as_bytes()))
+}
+
+fn write_states(
+    form: Form,
+    format: Format,
+    sink: Sink<'_>,
+    loader: Loader<'_>,
+    budget: &Budget,
+) -> Result<Vec<PathBuf>> {
+    match form {
+        Form::Automaton(automaton) if format.holds_automata() => {
+            export::write_automaton(&automaton, sink, format, budget)
+        }
+        form => {
+            let chain = loader.chain(form, "exporting", &Needs::everything(), budget)?;
+            export::write(&chain, sink, format, budget)
+        }
+    }
 }
 
 fn product(path: &Path, format: Option<&str>) -> Result<Product> {
@@ -87,7 +120,7 @@ fn product(path: &Path, format: Option<&str>) -> Result<Product> {
     };
     let found = FORMATS.iter().find(|(known, _)| known.eq_ignore_ascii_case(name));
     found.map(|&(_, product)| product).ok_or_else(|| {
-        let known = FORMATS.map(|(name, _)| name);
+        let known: Vec<&str> = FORMATS.iter().map(|&(name, _)| name).collect();
         Error::input(format!("unknown format `{name}`; there are {}", known.join(", ")))
     })
 }

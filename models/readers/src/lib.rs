@@ -8,6 +8,7 @@
 pub mod arcade;
 pub mod definitions;
 mod detect;
+pub mod drn;
 pub mod explicit;
 pub mod export;
 pub mod gspn;
@@ -20,11 +21,13 @@ pub mod pnml;
 pub mod pnpro;
 pub mod prism;
 pub mod spa;
+mod store;
 #[cfg(test)]
 mod tests;
+pub mod umb;
 mod xml;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use mc_models::budget::Budget;
@@ -34,6 +37,8 @@ use mc_models::explore::explore;
 use mc_models::network::{Constants, Network};
 use mc_models::syntax::ast::Name;
 use mc_models::syntax::{Source, Span};
+
+pub use self::store::Store;
 
 /// What a reader is told besides the text.
 #[derive(Clone, Default)]
@@ -147,13 +152,16 @@ pub enum Reader {
     /// From one text.
     Text(fn(&Arc<Source>, &Reading) -> Result<Model>),
     /// From a file that is streamed, and those beside it.
-    Files(fn(&Path, &Reading) -> Result<Model>),
+    Files(fn(&Path, Store<'_>, &Reading) -> Result<Model>),
 }
 
 /// The languages: file extension, reader and translations.
 const READERS: &[(&str, Reader, &[Translator])] = &[
     ("mrm", Reader::Text(mrm::read), &[]),
     ("tra", Reader::Files(explicit::read), &[]),
+    ("pexp", Reader::Files(explicit::read_combined), &[]),
+    ("drn", Reader::Files(drn::read), &[]),
+    ("umb", Reader::Files(umb::read), &[]),
     ("prism", Reader::Text(prism::read), &[]),
     ("sm", Reader::Text(prism::read), &[]),
     ("pm", Reader::Text(prism::read), &[]),
@@ -179,6 +187,21 @@ pub fn reader(extension: &str) -> Option<Reader> {
     entry.map(|&(_, reader, _)| reader)
 }
 
+/// The reader for the file `path`. Streamed files may be packed, as `model.drn.gz` is.
+pub fn reader_of(path: &Path) -> Option<Reader> {
+    let of = |path: &Path| reader(&path.extension()?.to_string_lossy());
+    of(path).or_else(|| of(&store::unpacked_name(path)).filter(|it| matches!(it, Reader::Files(_))))
+}
+
+/// The files that are read for the model in `path`.
+pub fn files(path: &Path) -> Vec<PathBuf> {
+    let mut files = vec![path.to_owned()];
+    if store::unpacked_name(path).extension().is_some_and(|it| it.eq_ignore_ascii_case("tra")) {
+        files.extend(explicit::companions::Companions::in_any_dialect(path));
+    }
+    files
+}
+
 /// The translation to `target` of files with this extension, if their language has it.
 pub fn translator(extension: &str, target: Target) -> Result<Translate> {
     let language = READERS.iter().find(|(known, ..)| extension.eq_ignore_ascii_case(known));
@@ -195,8 +218,8 @@ pub fn translator(extension: &str, target: Target) -> Result<Translate> {
 
 /// Reads the model in `path`; its extension names the language.
 pub fn read(path: &Path, reading: &Reading) -> Result<Model> {
-    match reader(&path.extension().unwrap_or_default().to_string_lossy()) {
-        Some(Reader::Files(read)) => read(path, reading),
+    match reader_of(path) {
+        Some(Reader::Files(read)) => read(path, Store::Disk, reading),
         Some(Reader::Text(read)) => {
             let source = Source::read(path)?;
             read(&source, reading).map_err(|error| error.within(&source))

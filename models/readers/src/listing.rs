@@ -1,13 +1,17 @@
-//! Builds a chain from a list of transitions in any order, for the languages that list states.
+//! Builds a chain or a Markov automaton from a list of transitions in any order, for the languages that list states.
+
+use std::ops::Range;
 
 use indexmap::{IndexMap, IndexSet};
 use mc_models::budget::Budget;
 use mc_models::chain::{
-    Impulses, Initial, Labelling, Layout, Mrm, Needs, Reward, StateId, StateSet, Transition,
-    Transitions, Valuations,
+    Impulses, Initial, Labelling, Layout, ListedMra, MraReward, Mrm, Needs, Reward, StateId,
+    StateSet, Transition, Transitions, Valuations,
 };
 use mc_models::error::{Cause, Error, Result};
 use mc_models::network::{ActionId, Domain, Expr, Scope, VarId, Variable};
+
+use super::{Form, Model, Reading};
 
 /// Smaller chains keep their transitions one by one, whether or not they are asked for.
 const ALWAYS_LISTED: usize = 100_000;
@@ -16,6 +20,12 @@ pub const LINES_PER_CHECK: usize = 4096;
 /// The peak for each state and transition while rows are sorted, and what a reward adds to it.
 const BYTES_PER_STATE: [f64; 2] = [12.0, 16.0];
 const BYTES_PER_TRANSITION: [f64; 2] = [40.0, 8.0];
+/// The value of a variable as it is read, sorted and packed.
+pub const BYTES_PER_VALUE: f64 = 3.0 * size_of::<i32>() as f64;
+/// States that no transition can touch are only a header's word, and must not cost gigabytes.
+pub const MAX_ISOLATED: u64 = 1_000_000;
+/// A sum may miss its announced value by this share. Storm used to print six digits.
+pub const ROUNDING_TOLERANCE: f64 = 1e-4;
 const TASK: &str = "reading the model";
 
 /// A chain under construction.
@@ -23,6 +33,8 @@ const TASK: &str = "reading the model";
 pub struct Listing {
     sources: Vec<StateId>,
     moves: Vec<Transition>,
+    /// The transitions of each immediate choice. All others are delays.
+    choices: Vec<Range<usize>>,
     /// The names of the actions.
     pub actions: IndexSet<String>,
     /// The reward structures.
@@ -55,11 +67,72 @@ pub fn add_at(values: &mut Vec<f64>, index: usize, value: f64) {
 }
 
 impl Listing {
-    /// Adds a transition with a positive rate, and returns its index.
+    /// Adds a transition, and returns its index. One with the rate 0 is dropped in the end.
     pub fn add(&mut self, source: StateId, transition: Transition) -> usize {
         self.sources.push(source);
         self.moves.push(transition);
         self.moves.len() - 1
+    }
+
+    /// The number of transitions.
+    pub(crate) fn len(&self) -> usize {
+        self.moves.len()
+    }
+
+    /// The transition with this index.
+    pub fn transition(&self, index: usize) -> &Transition {
+        &self.moves[index]
+    }
+
+    /// The source and the target of a transition.
+    pub fn pair(&self, index: usize) -> (StateId, StateId) {
+        (self.sources[index], self.moves[index].target)
+    }
+
+    /// The source and the target of each transition.
+    pub fn pairs(&self) -> impl Iterator<Item = (StateId, StateId)> {
+        (0..self.len()).map(|index| self.pair(index))
+    }
+
+    /// The indices of the transitions by source and target, and then in ascending order.
+    pub fn by_pair(&self) -> Vec<u32> {
+        let mut order: Vec<u32> = (0..self.len() as u32).collect();
+        order.sort_by_key(|&index| self.pair(index as usize));
+        order
+    }
+
+    /// The number of entries that the rate matrix will have.
+    pub fn connected_pairs(&self) -> usize {
+        let mut order = self.by_pair();
+        order.retain(|&index| self.moves[index as usize].rate > 0.0);
+        order.chunk_by(|&a, &b| self.pair(a as usize) == self.pair(b as usize)).count()
+    }
+
+    /// The sum of the rates from the transition `first` on.
+    pub fn sum_from(&self, first: usize) -> f64 {
+        self.moves[first..].iter().fold(0.0, |sum, transition| sum + transition.rate)
+    }
+
+    /// Takes the transitions from `first` on for a distribution. With an `exit` rate they become
+    /// delays, and without one an immediate choice. The error says what the state has instead.
+    pub fn end_distribution(&mut self, first: usize, exit: Option<f64>) -> Result<(), String> {
+        let sum = self.sum_from(first);
+        if first == self.len() && exit.is_none_or(|exit| exit == 0.0) {
+            return Ok(());
+        }
+        if (sum - 1.0).abs() > ROUNDING_TOLERANCE {
+            return Err(format!("probabilities that add up to {sum}, not to 1"));
+        }
+        match exit {
+            Some(exit) => self.moves[first..].iter_mut().for_each(|one| one.rate *= exit / sum),
+            None => self.choices.push(first..self.len()),
+        }
+        Ok(())
+    }
+
+    /// The reward structure that was added last.
+    pub fn last_reward(&mut self) -> &mut ListedReward {
+        self.rewards.last_mut().expect("a structure is added before its rewards")
     }
 
     /// The id of the action `name`, which is added if it is new.
@@ -68,18 +141,118 @@ impl Listing {
         ActionId::new(known.unwrap_or_else(|| self.actions.insert_full(name.to_owned()).0))
     }
 
-    /// Refuses a chain of this size, with the labels and rewards known so far, if it is too large.
+    /// Refuses a chain of this size, with the rewards known so far, if it is too large.
     pub fn reserve(&self, states: u64, transitions: u64, budget: &Budget) -> Result<()> {
         budget.admit_states(states)?;
         if transitions > u64::from(u32::MAX) {
             let message = format!("there are more than {} transitions, the limit", u32::MAX);
             return Err(Error::new(Cause::Size, message));
         }
-        let (labels, rewards) = (self.labels.len() as f64, self.rewards.len() as f64);
+        let rewards = self.rewards.len() as f64;
         let bytes = |[own, per_reward]: [f64; 2]| own + per_reward * rewards;
-        let per_state = bytes(BYTES_PER_STATE) + labels / f64::from(u8::BITS);
+        let per_state = bytes(BYTES_PER_STATE);
         let per_transition = bytes(BYTES_PER_TRANSITION);
         budget.reserve(TASK, states as f64 * per_state + transitions as f64 * per_transition)
+    }
+
+    /// [`Listing::reserve`] for the numbers in the header of `file`.
+    pub fn reserve_claimed(
+        &self,
+        file: &str,
+        states: u64,
+        transitions: u64,
+        budget: &Budget,
+    ) -> Result<()> {
+        self.reserve(states, transitions, budget).map_err(|error| {
+            let and = if transitions > 0 {
+                format!(" and {transitions} transitions")
+            } else {
+                String::new()
+            };
+            Error::new(
+                error.cause(),
+                format!("{file} claims {states} states{and}: {}", error.message()),
+            )
+        })
+    }
+
+    /// The model of a file whose initial states have the label `init`; without any, the first is.
+    pub fn into_model(
+        self,
+        states: usize,
+        mut labelling: Labelling,
+        reading: &Reading,
+    ) -> Result<Model> {
+        if let Some(valuations) = &labelling.valuations {
+            declare(&valuations.variables, &mut labelling.scope);
+        }
+        let mut starts = self.labels.get("init").cloned().unwrap_or_default();
+        starts.sort_unstable();
+        starts.dedup();
+        let initial = match starts[..] {
+            [] => Initial::Distribution(vec![(0, 1.0)]),
+            [only] => Initial::Distribution(vec![(only, 1.0)]),
+            _ => Initial::AnyOf(starts),
+        };
+        let Reading { needs, budget, .. } = reading;
+        let form = if self.choices.is_empty() {
+            Form::Chain(self.finish(states, initial, labelling, needs, budget)?.into())
+        } else {
+            Form::Automaton(self.automaton(states, &initial, labelling, budget)?.ordered()?.into())
+        };
+        Ok(Model { form, measures: Vec::new(), unused: Vec::new() })
+    }
+
+    /// The automaton under maximal progress: a state with a choice loses its delays.
+    fn automaton(
+        mut self,
+        states: usize,
+        initial: &Initial,
+        mut labelling: Labelling,
+        budget: &Budget,
+    ) -> Result<ListedMra> {
+        const DELAY: u32 = u32::MAX;
+        self.reserve(states as u64, 2 * self.len() as u64, budget)?;
+        let vanishing = StateSet::of(states, self.choices.iter().map(|it| self.sources[it.start]));
+        let mut choice_of = vec![DELAY; self.len()];
+        (0..).zip(&self.choices).for_each(|(id, range)| choice_of[range.clone()].fill(id));
+        let order = self.by_source(states, |index| {
+            (choice_of[index] != DELAY) == vanishing.contains(self.sources[index] as usize)
+        });
+        let (mut rows, mut starts, mut next) = (vec![0], vec![0], 0);
+        for state in 0..states {
+            let own =
+                order[next..].iter().take_while(|&&it| self.sources[it as usize] as usize == state);
+            let own = &order[next..next + own.count()];
+            if own.iter().map(|&it| self.moves[it as usize].rate).sum::<f64>().is_infinite() {
+                return Err(infinite_rate(&labelling, state));
+            }
+            for row in own.chunk_by(|&a, &b| choice_of[a as usize] == choice_of[b as usize]) {
+                next += row.len();
+                starts.push(next as u32);
+            }
+            if own.is_empty() {
+                starts.push(next as u32);
+            }
+            rows.push(starts.len() as u32 - 1);
+        }
+        self.select(&order);
+        let reward = |ListedReward { name, mut rates, impulses, .. }| {
+            rates.resize(states, 0.0);
+            MraReward { name, rates, impulses: (!impulses.is_empty()).then_some(impulses) }
+        };
+        self.labels
+            .into_iter()
+            .for_each(|(name, members)| labelling.add_label(name, states, members));
+        Ok(ListedMra {
+            vanishing,
+            rows,
+            transitions: Transitions { starts, list: self.moves },
+            actions: self.actions.into_iter().collect(),
+            rewards: self.rewards.into_iter().map(reward).collect(),
+            initial: initial.states(),
+            labelling,
+        })
     }
 
     /// The chain of `states` states, with the labels added to `labelling`.
@@ -96,16 +269,16 @@ impl Listing {
         budget.check()?;
         let rates = transitions.rates();
         if let Some(state) = (0..states).find(|&state| !rates.exit(state).is_finite()) {
-            let state = labelling.name(state);
-            return Err(Error::input(format!("the rates of state {state} add up to infinity")));
+            return Err(infinite_rate(&labelling, state));
         }
         let has_impulses = self.rewards.iter().any(|reward| !reward.impulses.is_empty());
         let listed = needs.actions
             || (needs.impulses && has_impulses)
             || transitions.list.len() <= ALWAYS_LISTED;
         let rewards = self.rewards.into_iter().map(|reward| reward.finish(&transitions, listed));
-        let sets = self.labels.into_iter().map(|(name, set)| (name, StateSet::of(states, set)));
-        labelling.sets = sets.collect();
+        self.labels
+            .into_iter()
+            .for_each(|(name, members)| labelling.add_label(name, states, members));
         Ok(Mrm {
             rates,
             actions: self.actions.into_iter().collect(),
@@ -118,30 +291,52 @@ impl Listing {
         })
     }
 
-    /// A counting sort, which takes the impulses along.
     fn group_by_source(&mut self, states: usize) -> Transitions {
-        let (sources, list) = (std::mem::take(&mut self.sources), std::mem::take(&mut self.moves));
-        let mut starts = vec![0u32; states + 1];
-        for &source in &sources {
-            starts[source as usize + 1] += 1;
+        if !self.sources.is_sorted() || self.moves.iter().any(|one| one.rate == 0.0) {
+            self.select(&self.by_source(states, |_| true));
         }
-        for state in 0..states {
-            starts[state + 1] += starts[state];
-        }
-        if sources.is_sorted() {
-            return Transitions { starts, list };
-        }
-        let (mut free, mut order) = (starts.clone(), vec![0u32; list.len()]);
-        for (index, source) in (0..).zip(sources) {
-            order[free[source as usize] as usize] = index;
-            free[source as usize] += 1;
-        }
-        for reward in self.rewards.iter_mut().filter(|reward| !reward.impulses.is_empty()) {
-            reward.impulses.resize(list.len(), 0.0);
-            reward.impulses = order.iter().map(|&index| reward.impulses[index as usize]).collect();
-        }
-        Transitions { starts, list: order.iter().map(|&index| list[index as usize]).collect() }
+        let starts = row_starts(states, std::mem::take(&mut self.sources).into_iter());
+        Transitions { starts, list: std::mem::take(&mut self.moves) }
     }
+
+    /// The indices of the `wanted` transitions with positive rates, by a counting sort on their sources.
+    fn by_source(&self, states: usize, wanted: impl Fn(usize) -> bool) -> Vec<u32> {
+        let kept =
+            || (0..self.len()).filter(|&index| self.moves[index].rate > 0.0 && wanted(index));
+        let mut free = row_starts(states, kept().map(|index| self.sources[index]));
+        let mut order = vec![0; free[states] as usize];
+        for index in kept() {
+            let place = &mut free[self.sources[index] as usize];
+            order[*place as usize] = index as u32;
+            *place += 1;
+        }
+        order
+    }
+
+    /// Keeps the transitions with these indices, in this `order`.
+    fn select(&mut self, order: &[u32]) {
+        let indices = || order.iter().map(|&index| index as usize);
+        self.sources = indices().map(|index| self.sources[index]).collect();
+        self.moves = indices().map(|index| self.moves[index]).collect();
+        for reward in self.rewards.iter_mut().filter(|reward| !reward.impulses.is_empty()) {
+            let impulse = |index| reward.impulses.get(index).copied().unwrap_or(0.0);
+            reward.impulses = indices().map(impulse).collect();
+        }
+    }
+}
+
+/// Where the entries of each state start once they are sorted by their `sources`, and where all end.
+pub(crate) fn row_starts(states: usize, sources: impl Iterator<Item = StateId>) -> Vec<u32> {
+    let mut starts = vec![0u32; states + 1];
+    sources.for_each(|source| starts[source as usize + 1] += 1);
+    for state in 0..states {
+        starts[state + 1] += starts[state];
+    }
+    starts
+}
+
+fn infinite_rate(labelling: &Labelling, state: usize) -> Error {
+    Error::input(format!("the rates of state {} add up to infinity", labelling.name(state)))
 }
 
 impl ListedReward {

@@ -17,11 +17,48 @@ pub struct Labelling {
     /// What the states are called.
     pub names: StateNames,
     /// Labels that are given state by state.
-    pub sets: IndexMap<String, StateSet>,
+    pub sets: IndexMap<String, Label>,
     /// The state variables, if there are any.
     pub valuations: Option<Valuations>,
     /// Constants, and the formulas and labels over the variables.
     pub scope: Scope,
+}
+
+/// The states that have a label. Rare labels are lists, so that one for each state takes linear memory.
+#[derive(Clone, Debug)]
+pub struct Label(Members);
+
+#[derive(Clone, Debug)]
+enum Members {
+    Set(StateSet),
+    /// The number of all states, and the ascending members.
+    List(usize, Vec<StateId>),
+}
+
+impl Label {
+    /// The number of states that have the label.
+    pub fn count(&self) -> usize {
+        match &self.0 {
+            Members::Set(set) => set.count(),
+            Members::List(_, members) => members.len(),
+        }
+    }
+
+    /// The states in ascending order.
+    pub fn ids(&self) -> Vec<StateId> {
+        match &self.0 {
+            Members::Set(set) => set.ids(),
+            Members::List(_, members) => members.clone(),
+        }
+    }
+
+    /// The states as a set.
+    pub fn set(&self) -> StateSet {
+        match &self.0 {
+            Members::Set(set) => set.clone(),
+            Members::List(states, members) => StateSet::of(*states, members.iter().copied()),
+        }
+    }
 }
 
 /// What the states of a chain are called.
@@ -37,6 +74,18 @@ pub enum StateNames {
 }
 
 impl Labelling {
+    /// Gives the label `name` to the `members` among this many `states`.
+    pub fn add_label(&mut self, name: String, states: usize, mut members: Vec<StateId>) {
+        let held = if members.len() * StateId::BITS as usize >= states {
+            Members::Set(StateSet::of(states, members))
+        } else {
+            members.sort_unstable();
+            members.dedup();
+            Members::List(states, members)
+        };
+        self.sets.insert(name, Label(held));
+    }
+
     /// The name of `state`.
     pub fn name(&self, state: usize) -> String {
         match (&self.names, &self.valuations) {
@@ -155,9 +204,9 @@ impl Labelled<'_> {
         let states = self.states;
         let named = self.labelling.listed().and_then(|names| names.get_index_of(name));
         let named = named.map(|state| StateSet::of(states, [state as StateId]));
-        match (self.labelling.sets.get(name), named, name) {
-            (Some(set), Some(named), _) => Some(set | &named),
-            (Some(set), None, _) => Some(set.clone()),
+        match (self.labelling.sets.get(name).map(Label::set), named, name) {
+            (Some(set), Some(named), _) => Some(&set | &named),
+            (Some(set), None, _) => Some(set),
             (None, Some(named), _) => Some(named),
             (None, None, "init") => Some(StateSet::of(states, self.initial.states())),
             (None, None, "deadlock") => Some((self.deadlocks)()),

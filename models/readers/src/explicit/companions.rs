@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use super::Dialect;
+use crate::store::unpacked_name;
 
 /// The files that are read with a `.tra` file.
 #[derive(Default)]
@@ -11,7 +12,7 @@ pub struct Companions {
     pub labels: Option<PathBuf>,
     pub values: Option<PathBuf>,
     pub rewards: Vec<RewardFiles>,
-    /// Files that look like companions, but belong to the other dialect or repeat one of the above.
+    /// Files that look like companions, but belong to another dialect or repeat one of the above.
     pub ignored: Vec<PathBuf>,
 }
 
@@ -33,10 +34,16 @@ pub fn beside(tra: &Path, number: Option<usize>, extension: &str) -> PathBuf {
 impl Companions {
     /// The companions of `tra` among the paths for which `exists` holds.
     pub fn find(tra: &Path, dialect: Dialect, exists: &dyn Fn(&Path) -> bool) -> Self {
+        let plain = unpacked_name(tra);
+        let packing = tra.extension().filter(|_| plain != tra);
         let find = |number, extension: &str| {
             let capitalised = extension[..1].to_uppercase() + &extension[1..];
             let spellings = [extension, &extension.to_uppercase(), &capitalised];
-            spellings.into_iter().map(|end| beside(tra, number, end)).find(|path| exists(path))
+            let paths = spellings.into_iter().map(|end| beside(&plain, number, end));
+            // A packed file's companions may be packed too.
+            let packed =
+                paths.clone().flat_map(|path| packing.map(|end| path.with_added_extension(end)));
+            packed.chain(paths).find(|path| exists(path))
         };
         let first = |extensions: &[&str]| extensions.iter().find_map(|end| find(None, end));
         let structure = |rates: Option<PathBuf>, impulses: Option<PathBuf>| {
@@ -45,6 +52,9 @@ impl Companions {
         let mut found = Self { labels: first(&["lab"]), ..Self::default() };
         if dialect == Dialect::Mrmc {
             found.rewards.extend(structure(first(&["rew", "rewr"]), first(&["rewi", "trew"])));
+        } else if dialect == Dialect::Storm {
+            let (rates, impulses) = (["state.rew", "srew", "rew"], ["trans.rew", "trew", "rewi"]);
+            found.rewards.extend(structure(first(&rates), first(&impulses)));
         } else {
             found.values = first(&["sta"]);
             // PRISM numbers the files of several structures. `model1.srew` may be another model's.
@@ -58,10 +68,24 @@ impl Companions {
                 found.rewards.extend(structure(first(&["rew", "rewr"]), first(&["rewi"])));
             }
         }
-        let all = ["rew", "rewr", "rewi", "srew", "trew", "sta"].map(|end| find(None, end));
+        let all = ["rew", "rewr", "rewi", "srew", "trew", "state.rew", "trans.rew", "sta"];
+        let all = all.map(|end| find(None, end));
         let unused = |path: &PathBuf| found.used().all(|used| used != path);
         found.ignored = all.into_iter().flatten().filter(unused).collect();
         found
+    }
+
+    /// The files that would be read with `tra` in one dialect or another.
+    pub fn in_any_dialect(tra: &Path) -> Vec<PathBuf> {
+        let mut files = Vec::new();
+        for dialect in [Dialect::Prism, Dialect::Mrmc, Dialect::Storm] {
+            for path in Self::find(tra, dialect, &Path::is_file).used() {
+                if !files.contains(path) {
+                    files.push(path.clone());
+                }
+            }
+        }
+        files
     }
 
     /// The files that are read.

@@ -1,7 +1,6 @@
 //! The lines of a file of any size, decoded one at a time, and the numbers on them.
 
 use std::fmt::Display;
-use std::fs::File;
 use std::io::{self, BufRead, BufReader};
 use std::ops::Range;
 use std::path::Path;
@@ -11,19 +10,23 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use mc_models::budget::Budget;
 use mc_models::chain::StateId;
 use mc_models::error::{Cause, Error, Result};
-use mc_models::syntax::{MINUS_SIGNS, decode_bytes, is_invisible, marked_encoding};
+use mc_models::syntax::{
+    MINUS_SIGNS, decode_bytes, is_invisible, is_quotation_mark, marked_encoding,
+};
 
+use crate::Store;
 use crate::listing::LINES_PER_CHECK;
+use crate::mrm::names::unescape;
+use crate::store::unreadable;
 
 const MAX_LINE_BYTES: usize = 16 << 20;
-const BUFFER_BYTES: usize = 1 << 16;
 /// A message quotes this many characters, so that it fits a line.
 const MAX_QUOTED: usize = 60;
 
 /// A file that is read line by line.
 pub struct Lines<'a> {
     file: String,
-    input: Box<dyn BufRead>,
+    input: Box<dyn BufRead + 'a>,
     budget: &'a Budget,
     bytes: Vec<u8>,
     text: String,
@@ -33,6 +36,39 @@ pub struct Lines<'a> {
     after_return: bool,
     read: u64,
     length: Option<u64>,
+    has_sections: bool,
+    /// The section whose heading has ended the lines for now.
+    next_section: Option<Section>,
+}
+
+/// What PRISM announces with a comment.
+#[derive(Clone, PartialEq)]
+pub enum Section {
+    States,
+    Labels,
+    /// The name of the reward structure that the next section belongs to.
+    Structure(String),
+    Rates,
+    Impulses,
+}
+
+impl Section {
+    pub fn headed(comment: &str) -> Option<Self> {
+        const STRUCTURE: &str = "reward structure";
+        if comment.get(..STRUCTURE.len()).is_some_and(|it| it.eq_ignore_ascii_case(STRUCTURE)) {
+            let name = comment.split(is_quotation_mark).nth(1).unwrap_or_default();
+            return Some(Self::Structure(unescape(name)));
+        }
+        let words: Vec<String> =
+            comment.split_whitespace().take(3).map(str::to_lowercase).collect();
+        match words.join(" ").as_str() {
+            "states" => Some(Self::States),
+            "labels" => Some(Self::Labels),
+            "state rewards" => Some(Self::Rates),
+            "transition rewards" => Some(Self::Impulses),
+            _ => None,
+        }
+    }
 }
 
 /// How a file numbers the states.
@@ -45,18 +81,17 @@ pub struct Numbering {
 }
 
 impl<'a> Lines<'a> {
-    pub fn open(path: &Path, budget: &'a Budget) -> Result<Self> {
+    pub fn open(path: &Path, store: Store<'a>, budget: &'a Budget) -> Result<Self> {
         let file = path.display().to_string();
-        let open = || -> io::Result<(Box<dyn BufRead>, _)> {
-            let mut input = BufReader::with_capacity(BUFFER_BYTES, File::open(path)?);
-            let length = input.get_ref().metadata()?.len();
+        let open = || -> io::Result<(Box<dyn BufRead + 'a>, _)> {
+            let (mut input, length) = store.open_text(path)?;
             Ok(match marked_encoding(input.fill_buf()?) {
                 Some(encoding) if encoding != UTF_8 => {
                     let decoded =
                         DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(input);
                     (Box::new(BufReader::new(decoded)), None)
                 }
-                _ => (Box::new(input), Some(length)),
+                _ => (Box::new(input), length),
             })
         };
         let (input, length) = open().map_err(|cause| unreadable(&file, &cause))?;
@@ -72,7 +107,19 @@ impl<'a> Lines<'a> {
             after_return: false,
             read: 0,
             length,
+            has_sections: false,
+            next_section: None,
         })
+    }
+
+    /// Makes the heading of each [`Section`] look like the end of the file.
+    pub fn in_sections(self) -> Self {
+        Self { has_sections: true, ..self }
+    }
+
+    /// Goes on past the heading that has ended the lines, if one has.
+    pub fn next_section(&mut self) -> Option<Section> {
+        self.next_section.take()
     }
 
     /// Moves to the next line that holds more than a comment; false at the end of the file.
@@ -95,6 +142,9 @@ impl<'a> Lines<'a> {
 
     /// Moves to the next line, whatever it holds.
     pub fn advance_one(&mut self) -> Result<bool> {
+        if self.next_section.is_some() {
+            return Ok(false);
+        }
         self.number += 1;
         if self.number.is_multiple_of(LINES_PER_CHECK as u64) {
             self.budget.progress("reading the model", self.read, self.length)?;
@@ -113,7 +163,10 @@ impl<'a> Lines<'a> {
         let content =
             self.text[..(0..bytes.len()).find(starts_comment).unwrap_or(bytes.len())].trim_end();
         self.content = content.len() - content.trim_start().len()..content.len();
-        Ok(found)
+        if self.has_sections && self.content.is_empty() {
+            self.next_section = self.comment().and_then(Section::headed);
+        }
+        Ok(found && self.next_section.is_none())
     }
 
     /// Reads up to the next `\n`, `\r\n` or `\r`.
@@ -146,6 +199,11 @@ impl<'a> Lines<'a> {
     /// The line without its comment.
     pub fn text(&self) -> &str {
         &self.text[self.content.clone()]
+    }
+
+    /// The line with its spaces and its comment.
+    pub fn whole(&self) -> &str {
+        &self.text
     }
 
     /// What follows the `#` that starts the line.
@@ -199,6 +257,31 @@ impl<'a> Lines<'a> {
         }
     }
 
+    /// `value`, which is `what`, unless it is negative.
+    pub fn not_negative(&self, value: f64, what: &str) -> Result<f64> {
+        if value < 0.0 {
+            return Err(self.error(format!("{what} cannot be negative, as {value} is")));
+        }
+        Ok(value)
+    }
+
+    /// Whether the type of model that Storm calls `kind` is a Markov automaton rather than a CTMC.
+    pub fn is_automaton(&self, kind: &str) -> Result<bool> {
+        match kind.to_lowercase().split_whitespace().collect::<String>().as_str() {
+            "ctmc" => Ok(false),
+            "ma" | "markovautomaton" => Ok(true),
+            "dtmc" | "mdp" | "pomdp" | "ctmdp" | "smg" | "s2pg" => Err(self
+                .unsupported(&format!("models of type {kind}"))
+                .help("it checks CTMCs and Markov automata")),
+            _ => Err(self.expected("the type of the model, `ctmc` or `ma`", kind)),
+        }
+    }
+
+    /// The error that this line has `what`.
+    pub fn unsupported(&self, what: &str) -> Error {
+        Error::new(Cause::Unsupported, format!("{}: mc does not read {what}", self.place()))
+    }
+
     /// An error about something other than `what` on this line.
     pub fn expected(&self, what: &str, found: &str) -> Error {
         let shown: String = found.chars().take(MAX_QUOTED).collect();
@@ -230,11 +313,11 @@ impl<'a> Lines<'a> {
         &self.file
     }
 
+    pub fn budget(&self) -> &'a Budget {
+        self.budget
+    }
+
     fn place(&self) -> String {
         format!("{}:{}", self.file, self.number)
     }
-}
-
-fn unreadable(file: &str, cause: &io::Error) -> Error {
-    Error::input(format!("cannot read {file}: {cause}"))
 }

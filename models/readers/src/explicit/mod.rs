@@ -1,10 +1,11 @@
-//! The explicit files of MRMC and PRISM: a `.tra` file and those beside it.
+//! The explicit files of MRMC, PRISM and Storm: a `.tra` file and those beside it, or PRISM's `.pexp`,
+//! which has them one after the other.
 //!
 //! They can have gigabytes, so they are streamed. Nothing is allocated on a header's word alone:
 //! what grows with the number of states is read after the transitions have been counted.
 
 pub(super) mod companions;
-mod lines;
+pub(super) mod lines;
 mod rewards;
 mod states;
 #[cfg(test)]
@@ -13,16 +14,14 @@ mod transitions;
 
 use std::path::Path;
 
-use mc_models::budget::Budget;
-use mc_models::chain::{Initial, Labelling, Mrm, StateNames};
-use mc_models::error::Result;
+use mc_models::chain::{Labelling, StateId, StateNames};
+use mc_models::error::{Error, Result};
 
 use self::companions::Companions;
-use self::lines::Lines;
-use self::rewards::ImpulseTable;
+use self::lines::{Lines, Section};
 use self::transitions::Header;
-use super::listing::{ListedReward, Listing, declare};
-use super::{Model, Reading};
+use super::listing::{ListedReward, Listing};
+use super::{Model, Reading, Store};
 
 /// Whose conventions a set of files follows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,6 +30,8 @@ pub enum Dialect {
     Mrmc,
     /// Headers of bare numbers; states from 0.
     Prism,
+    /// The type of the model for a header, and no counts; states from 0.
+    Storm,
 }
 
 impl Dialect {
@@ -41,97 +42,115 @@ impl Dialect {
 }
 
 /// Reads the model whose transitions are in `path`.
-pub fn read(path: &Path, Reading { needs, budget, .. }: &Reading) -> Result<Model> {
-    let mut lines = Lines::open(path, budget)?;
-    let header = Header::read(&mut lines)?;
-    header.check_plausible(lines.file())?;
-    let files = Companions::find(path, header.dialect, &Path::is_file);
+pub fn read(path: &Path, store: Store<'_>, reading: &Reading) -> Result<Model> {
+    let budget = &reading.budget;
+    let open = |path: &Path| Lines::open(path, store, budget);
+    let mut parts = Parts::read(&mut open(path)?)?;
+    let files = Companions::find(path, parts.header.dialect, &|path| store.size(path).is_some());
     for ignored in &files.ignored {
         budget.warn(format!("{} is not read with {}", ignored.display(), path.display()));
     }
-    for empty in files.used().filter(|file| file.metadata().is_ok_and(|found| found.len() == 0)) {
+    for empty in files.used().filter(|file| store.size(file) == Some(0)) {
         budget.warn(format!("{} is empty", empty.display()));
     }
-    let mut listing = Listing::default();
-    listing.rewards.resize_with(files.rewards.len(), ListedReward::default);
-    listing.reserve(header.numbering.states, header.transitions, budget)?;
-
-    let count = read_transitions(&mut lines, &header, &files, &mut listing, budget)?;
-    let labelling = read_states(&header, &files, &mut listing, budget)?;
-    let (states, initial) = (header.numbering.states as usize, initial(&listing));
-    let chain = listing.finish(states, initial, labelling, needs, budget)?;
-    check_surplus(&lines, &header, count, &chain, budget)?;
-    Ok(Model::of_chain(chain, Vec::new(), Vec::new()))
-}
-
-fn read_transitions(
-    lines: &mut Lines<'_>,
-    header: &Header,
-    files: &Companions,
-    listing: &mut Listing,
-    budget: &Budget,
-) -> Result<u64> {
-    let mut tables = Vec::new();
-    for (files, reward) in files.rewards.iter().zip(&mut listing.rewards) {
-        tables.push(match &files.impulses {
-            Some(path) => ImpulseTable::read(Lines::open(path, budget)?, header, reward, budget)?,
-            None => ImpulseTable::default(),
-        });
-    }
-    let count = transitions::read(lines, header, &mut tables, listing, budget)?;
-    lines.check_count(header.transitions, count.min(header.transitions))?;
-    tables.into_iter().try_for_each(|table| table.finish(header.numbering))?;
-    Ok(count)
-}
-
-fn read_states(
-    header: &Header,
-    files: &Companions,
-    listing: &mut Listing,
-    budget: &Budget,
-) -> Result<Labelling> {
-    let numbering = header.numbering;
-    for (files, reward) in files.rewards.iter().zip(&mut listing.rewards) {
-        if let Some(path) = &files.rates {
-            rewards::read_rates(Lines::open(path, budget)?, header, reward)?;
+    for structure in &files.rewards {
+        parts.listing.rewards.push(ListedReward::default());
+        let sections =
+            [(&structure.impulses, Section::Impulses), (&structure.rates, Section::Rates)];
+        for (path, section) in sections {
+            path.iter().try_for_each(|path| parts.add(section.clone(), &mut open(path)?))?;
         }
     }
-    if let Some(path) = &files.labels {
-        states::read_labels(Lines::open(path, budget)?, numbering, listing)?;
+    for (path, section) in [(&files.labels, Section::Labels), (&files.values, Section::States)] {
+        path.iter().try_for_each(|path| parts.add(section.clone(), &mut open(path)?))?;
     }
-    let names = StateNames::NumberedFrom(numbering.first);
-    let mut labelling = Labelling { names, ..Labelling::default() };
-    if let Some(path) = &files.values {
-        labelling.valuations = states::read_values(Lines::open(path, budget)?, numbering, budget)?;
-    }
-    if let Some(valuations) = &labelling.valuations {
-        declare(&valuations.variables, &mut labelling.scope);
-    }
-    Ok(labelling)
+    parts.finish(path, reading)
 }
 
-fn initial(listing: &Listing) -> Initial {
-    let mut states = listing.labels.get("init").cloned().unwrap_or_default();
-    states.sort_unstable();
-    states.dedup();
-    match states[..] {
-        [] => Initial::Distribution(vec![(0, 1.0)]),
-        [only] => Initial::Distribution(vec![(only, 1.0)]),
-        _ => Initial::AnyOf(states),
+/// Reads a `.pexp` file.
+pub fn read_combined(path: &Path, store: Store<'_>, reading: &Reading) -> Result<Model> {
+    let lines = &mut Lines::open(path, store, &reading.budget)?.in_sections();
+    let mut parts = Parts::read(lines)?;
+    let (mut name, mut seen) = (String::new(), Vec::new());
+    while let Some(section) = lines.next_section() {
+        match section {
+            Section::Structure(named) => name = named,
+            Section::Rates | Section::Impulses => {
+                // The two kinds of reward of one structure each have the line with its name.
+                let (name, rewards) = (std::mem::take(&mut name), &mut parts.listing.rewards);
+                if seen.contains(&section) || rewards.last().is_none_or(|last| last.name != name) {
+                    rewards.push(ListedReward { name, ..ListedReward::default() });
+                    seen.retain(|it| !matches!(it, Section::Rates | Section::Impulses));
+                }
+                seen.push(section.clone());
+                parts.add(section, lines)?;
+            }
+            _ if seen.contains(&section) => return Err(lines.error("this section comes twice")),
+            _ => {
+                seen.push(section.clone());
+                parts.add(section, lines)?;
+            }
+        }
+        if lines.advance()? {
+            return Err(lines.expected("`# State rewards` or `# Transition rewards`", lines.text()));
+        }
     }
+    parts.finish(path, reading)
 }
 
-/// A header may count the lines, or the pairs of states that they connect.
-fn check_surplus(
-    lines: &Lines<'_>,
-    header: &Header,
-    count: u64,
-    chain: &Mrm,
-    budget: &Budget,
-) -> Result<()> {
-    if count > header.transitions && chain.rates.entries() as u64 == header.transitions {
-        budget.warn(format!("{} repeats transitions; their rates are added up", lines.file()));
-        return Ok(());
+/// A model whose transitions are read.
+struct Parts {
+    header: Header,
+    listing: Listing,
+    labelling: Labelling,
+    /// The states that the file of transitions calls initial.
+    initial: Vec<StateId>,
+}
+
+impl Parts {
+    fn read(lines: &mut Lines<'_>) -> Result<Self> {
+        let (mut header, mut listing) = (Header::read(lines)?, Listing::default());
+        let initial = transitions::read(lines, &mut header, &mut listing)?;
+        let names = StateNames::NumberedFrom(header.numbering.first);
+        Ok(Self {
+            header,
+            listing,
+            labelling: Labelling { names, ..Labelling::default() },
+            initial,
+        })
     }
-    lines.check_count(header.transitions, count)
+
+    /// Reads one more file. Rewards go to the last structure.
+    fn add(&mut self, section: Section, lines: &mut Lines<'_>) -> Result<()> {
+        let Self { header, listing, .. } = self;
+        listing.reserve(header.numbering.states, listing.len() as u64, lines.budget())?;
+        match section {
+            Section::Labels => states::read_labels(lines, header.numbering, listing)?,
+            Section::States => {
+                self.labelling.valuations = states::read_values(lines, header.numbering)?
+            }
+            Section::Rates => rewards::read_rates(lines, header, listing.last_reward())?,
+            Section::Impulses => rewards::read_impulses(lines, header, listing)?,
+            Section::Structure(_) => unreachable!("a name is no file"),
+        }
+        Ok(())
+    }
+
+    fn finish(mut self, path: &Path, reading: &Reading) -> Result<Model> {
+        if !self.initial.is_empty() {
+            let labelled = self.listing.labels.entry("init".to_owned()).or_default();
+            for states in [&mut *labelled, &mut self.initial] {
+                states.sort_unstable();
+                states.dedup();
+            }
+            if !labelled.is_empty() && *labelled != self.initial {
+                let file = path.display();
+                return Err(Error::input(format!(
+                    "{file} and the label `init` name different initial states"
+                )));
+            }
+            *labelled = self.initial;
+        }
+        self.listing.into_model(self.header.numbering.states as usize, self.labelling, reading)
+    }
 }

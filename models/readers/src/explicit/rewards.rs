@@ -1,104 +1,113 @@
 //! Files of state rewards (`.rew`, `.rewr`, `.srew`) and of impulses (`.rewi`, `.trew`).
 
-use mc_models::budget::Budget;
 use mc_models::chain::{StateId, StateSet};
 use mc_models::error::{Error, Result};
-use mc_models::syntax::is_quotation_mark;
 
 use super::Dialect;
-use super::lines::{Lines, Numbering};
-use super::transitions::{Header, announced_transitions};
-use crate::listing::{ListedReward, add_at};
-use crate::mrm::names::unescape;
+use super::lines::{Lines, Numbering, Section};
+use super::transitions::{Header, Matrix, announced_transitions};
+use crate::listing::{ListedReward, Listing, add_at};
 
-/// The impulses of one structure by source and target, which parallel transitions share.
-#[derive(Default)]
-pub struct ImpulseTable {
-    file: String,
-    entries: Vec<Entry>,
-    /// Where the search for the next transition starts: both files are usually in the same order.
-    next: usize,
-}
+/// An impulse, after the source and the target that it belongs to.
+type Entry = ((StateId, StateId), f64);
 
-struct Entry {
-    edge: (StateId, StateId),
-    impulse: f64,
-    taken: bool,
-}
-
-impl ImpulseTable {
-    pub fn read(
-        mut lines: Lines<'_>,
-        header: &Header,
-        reward: &mut ListedReward,
-        budget: &Budget,
-    ) -> Result<Self> {
-        let (mut entries, numbering) = (Vec::new(), header.numbering);
-        let mut more = start(&mut lines, reward)?;
-        let claimed = match header.dialect {
-            Dialect::Prism => Some(announced_entries(&lines, numbering)?),
-            Dialect::Mrmc if lines.text().starts_with(char::is_alphabetic) => {
-                Some(announced_transitions(&lines)?)
-            }
-            Dialect::Mrmc => None,
+/// Reads the impulses of the last structure.
+///
+/// Parallel transitions take the impulses of their pair of states in turn. With fewer impulses than
+/// transitions, the tools disagree. PRISM leaves out zeros, and gives what is left to the first
+/// transitions. The others have one impulse for each pair, as PRISM had before it named the type.
+pub fn read_impulses(lines: &mut Lines<'_>, header: &Header, listing: &mut Listing) -> Result<()> {
+    let entries = entries(lines, header, listing.last_reward())?;
+    let (order, mut next) = (listing.by_pair(), 0);
+    let (mut impulses, mut has_warned) = (Vec::new(), false);
+    for given in entries.chunk_by(|a, b| a.0 == b.0) {
+        let (pair, first) = given[0];
+        let pair_at = |place: usize| order.get(place).map(|&index| listing.pair(index as usize));
+        while pair_at(next).is_some_and(|other| other < pair) {
+            next += 1;
+        }
+        let count = (next..).take_while(|&place| pair_at(place) == Some(pair)).count();
+        let (parallel, agree) = (&order[next..next + count], given.iter().all(|it| it.1 == first));
+        let about = |fault: &str| {
+            let [source, target] = [pair.0, pair.1].map(|state| state + header.numbering.first);
+            format!("{}: the transition from {source} to {target} {fault}", lines.file())
         };
-        if claimed.is_some() {
-            more = lines.advance()?;
+        if count == 0 && (first != 0.0 || !agree) {
+            return Err(Error::input(about("has an impulse, but does not exist")));
         }
-        while more {
-            let [source, target, impulse] = lines.words(3, "`SOURCE TARGET IMPULSE`")?;
-            let edge = (lines.state(source, numbering)?, lines.state(target, numbering)?);
-            if entries.len() == entries.capacity() {
-                budget.reserve("reading impulses", 2.0 * size_of_val(&entries[..]) as f64)?;
+        if given.len() > count && !agree {
+            return Err(Error::input(about("has two different impulses")));
+        }
+        let is_shared = agree && !header.is_typed;
+        let action = |&index: &u32| listing.transition(index as usize).action;
+        let differ = || parallel.iter().any(|index| action(index) != action(&parallel[0]));
+        if given.len() < count
+            && (first != 0.0 || !agree)
+            && !has_warned
+            && (!is_shared || differ())
+        {
+            has_warned = true;
+            lines.budget().warn(about(match is_shared {
+                true => "has several actions; all get its impulse, but PRISM gives it to the first",
+                false => "has more actions than impulses; the first get them, as in PRISM",
+            }));
+        }
+        for (place, &index) in parallel.iter().enumerate() {
+            let own = given.get(place).map_or(0.0, |entry| entry.1);
+            add_at(&mut impulses, index as usize, if is_shared { first } else { own });
+        }
+    }
+    listing.last_reward().impulses = impulses;
+    Ok(())
+}
+
+/// The entries by their pairs of states, and then in the order of the file.
+fn entries(
+    lines: &mut Lines<'_>,
+    header: &Header,
+    reward: &mut ListedReward,
+) -> Result<Vec<Entry>> {
+    const EXPECTED: &str = "`SOURCE TARGET IMPULSE`";
+    let mut more = start(lines, reward)?;
+    let claimed = match header.dialect {
+        Dialect::Prism => Some(announced_entries(lines, header.numbering)?),
+        Dialect::Mrmc if lines.text().starts_with(char::is_alphabetic) => {
+            Some(announced_transitions(lines)?)
+        }
+        Dialect::Mrmc | Dialect::Storm => None,
+    };
+    if claimed.is_some() {
+        more = lines.advance()?;
+    }
+    let (mut entries, mut matrix) = (Vec::<Entry>::new(), Matrix::new(header, EXPECTED));
+    while more {
+        matrix.entries(lines, |source, target, impulse, surplus| {
+            if !surplus.is_empty() {
+                return Err(lines.expected(EXPECTED, lines.text()));
             }
-            entries.push(Entry { edge, impulse: lines.real(impulse, "an impulse")?, taken: false });
-            more = lines.advance()?;
-        }
-        let listed = entries.len() as u64;
-        entries.sort_unstable_by_key(|entry| entry.edge);
-        let mut table = Self { file: lines.file().to_owned(), entries, next: 0 };
-        let differ =
-            |pair: &&[Entry]| pair[0].edge == pair[1].edge && pair[0].impulse != pair[1].impulse;
-        if let Some(pair) = table.entries.windows(2).find(differ) {
-            return Err(table.error(&pair[0], numbering, "has two different impulses"));
-        }
-        table.entries.dedup_by_key(|entry| entry.edge);
-        if let Some(claimed) = claimed.filter(|&claimed| claimed != table.entries.len() as u64) {
-            lines.check_count(claimed, listed)?;
-        }
-        Ok(table)
+            if entries.len() == entries.capacity() {
+                lines
+                    .budget()
+                    .reserve("reading impulses", 2.0 * size_of_val(&entries[..]) as f64)?;
+            }
+            entries.push(((source, target), lines.real(impulse, "an impulse")?));
+            Ok(())
+        })?;
+        more = lines.advance()?;
     }
-
-    /// The impulse of the transitions from `source` to `target`.
-    pub fn take(&mut self, source: StateId, target: StateId) -> f64 {
-        let edge = (source, target);
-        let expected = self.entries.get(self.next).is_some_and(|entry| entry.edge == edge);
-        let search = || self.entries.binary_search_by_key(&edge, |entry| entry.edge).ok();
-        let Some(index) = expected.then_some(self.next).or_else(search) else { return 0.0 };
-        self.next = index + 1;
-        self.entries[index].taken = true;
-        self.entries[index].impulse
+    entries.sort_by_key(|entry| entry.0);
+    let pairs = entries.chunk_by(|a, b| a.0 == b.0).count() as u64;
+    if let Some(claimed) = claimed.filter(|&claimed| claimed != pairs) {
+        lines.check_count(claimed, entries.len() as u64)?;
     }
-
-    /// Refuses an impulse that no transition has taken.
-    pub fn finish(self, numbering: Numbering) -> Result<()> {
-        match self.entries.iter().find(|entry| !entry.taken && entry.impulse != 0.0) {
-            Some(entry) => Err(self.error(entry, numbering, "has an impulse, but does not exist")),
-            None => Ok(()),
-        }
-    }
-
-    fn error(&self, entry: &Entry, numbering: Numbering, fault: &str) -> Error {
-        let (source, target) = (entry.edge.0 + numbering.first, entry.edge.1 + numbering.first);
-        Error::input(format!("{}: the transition from {source} to {target} {fault}", self.file))
-    }
+    Ok(entries)
 }
 
 /// Reads the reward rates of a structure.
-pub fn read_rates(mut lines: Lines<'_>, header: &Header, reward: &mut ListedReward) -> Result<()> {
-    let (mut more, mut claimed) = (start(&mut lines, reward)?, None);
+pub fn read_rates(lines: &mut Lines<'_>, header: &Header, reward: &mut ListedReward) -> Result<()> {
+    let (mut more, mut claimed) = (start(lines, reward)?, None);
     if header.dialect == Dialect::Prism {
-        claimed = Some(announced_entries(&lines, header.numbering)?);
+        claimed = Some(announced_entries(lines, header.numbering)?);
         more = lines.advance()?;
     }
     let (mut seen, mut listed) = (StateSet::empty(header.numbering.states as usize), 0);
@@ -121,9 +130,10 @@ pub fn read_rates(mut lines: Lines<'_>, header: &Header, reward: &mut ListedRewa
 /// Moves to the first line, past PRISM's comment `# Reward structure "name"`.
 fn start(lines: &mut Lines<'_>, reward: &mut ListedReward) -> Result<bool> {
     lines.advance_past(|comment| {
-        let rest = comment.strip_prefix("Reward structure");
-        if let Some(name) = rest.and_then(|rest| rest.split(is_quotation_mark).nth(1)) {
-            reward.name = unescape(name);
+        if let Some(Section::Structure(name)) = Section::headed(comment)
+            && !name.is_empty()
+        {
+            reward.name = name;
         }
     })
 }

@@ -1,28 +1,24 @@
 //! What holds in the states: `.lab` and `.sta` files.
 
 use hashbrown::HashMap;
-use mc_models::budget::Budget;
 use mc_models::chain::{StateSet, Valuations};
 use mc_models::error::{Error, Result};
 use mc_models::network::{Domain, Variable};
 use mc_models::syntax::{MINUS_SIGNS, is_quotation_mark};
 
 use super::lines::{Lines, Numbering};
-use crate::listing::{Listing, pack};
+use crate::listing::{BYTES_PER_VALUE, Listing, pack};
 use crate::mrm::names::unescape;
 
-/// A value as it is read, sorted and packed.
-const BYTES_PER_VALUE: f64 = 3.0 * size_of::<i32>() as f64;
-
-/// Reads labels in either dialect: MRMC's has `#DECLARATION`, PRISM's starts with `0="name"`.
+/// Reads labels in either dialect: MRMC's and Storm's has `#DECLARATION`, PRISM's starts with `0="name"`.
 pub fn read_labels(
-    mut lines: Lines<'_>,
+    lines: &mut Lines<'_>,
     numbering: Numbering,
     listing: &mut Listing,
 ) -> Result<()> {
     let is =
         |lines: &Lines<'_>, mark| lines.comment().is_some_and(|c| c.eq_ignore_ascii_case(mark));
-    while lines.advance_one()? && lines.text().is_empty() && !is(&lines, "declaration") {}
+    while lines.advance_one()? && lines.text().is_empty() && !is(lines, "declaration") {}
     // The index of each label by the word that stands for it.
     let mut words = HashMap::new();
     let mut declare = |word: &str, name: &str| {
@@ -30,8 +26,8 @@ pub fn read_labels(
         words.insert(word.to_owned(), entry.index());
         entry.or_default();
     };
-    if is(&lines, "declaration") {
-        while !is(&lines, "end") {
+    if is(lines, "declaration") {
+        while !is(lines, "end") {
             lines.text().split_whitespace().for_each(|name| declare(name, name));
             if !lines.advance_one()? {
                 return Err(lines.expected("`#END` after the names of the labels", ""));
@@ -64,18 +60,14 @@ pub fn read_labels(
 }
 
 /// Reads the line `(x,y)`, and a line `3:(1,true)` for each state.
-pub fn read_values(
-    mut lines: Lines<'_>,
-    numbering: Numbering,
-    budget: &Budget,
-) -> Result<Option<Valuations>> {
+pub fn read_values(lines: &mut Lines<'_>, numbering: Numbering) -> Result<Option<Valuations>> {
     lines.advance()?;
     let names = tuple(lines.text())
         .ok_or_else(|| lines.expected("variables like `(x,y)`", lines.text()))?;
     let variable = |name| Variable { name: unescape(name), domain: Domain::Integer };
     let mut variables: Vec<Variable> = names.into_iter().map(variable).collect();
     let (states, width) = (numbering.states as usize, variables.len());
-    budget.reserve("reading the states", BYTES_PER_VALUE * states as f64 * width as f64)?;
+    lines.budget().reserve("reading the states", BYTES_PER_VALUE * states as f64 * width as f64)?;
     // Held in the file's order until it is known to be complete, so memory follows the file's size.
     let (mut values, mut order, mut seen) = (Vec::new(), Vec::new(), StateSet::empty(states));
     while lines.advance()? {

@@ -27,8 +27,8 @@ fn mrmc_files() {
     .unwrap();
     assert_eq!(chain.rates.row(1).collect::<Vec<_>>(), [(0, 4.0), (2, 0.001)]);
     assert_eq!(chain.rewards[0].flow(), [0.0, 19.0, 0.0]);
-    assert_eq!(chain.labelling.sets["up"], StateSet::of(3, [0, 1]));
-    assert!(chain.labelling.sets["never"].is_empty());
+    assert_eq!(chain.labelling.sets["up"].set(), StateSet::of(3, [0, 1]));
+    assert!(chain.labelling.sets["never"].set().is_empty());
     assert_eq!((chain.labelling.name(0), chain.initial.states()), ("1".into(), vec![0]));
 }
 
@@ -47,9 +47,9 @@ fn prism_files() {
         (0.75, &["go".into(), "back".into()][..])
     );
     assert_eq!(chain.initial, Initial::Distribution(vec![(1, 1.0)]));
-    assert_eq!(chain.labelling.sets["all up"], StateSet::of(2, [1]));
+    assert_eq!(chain.labelling.sets["all up"].set(), StateSet::of(2, [1]));
     let rewards: Vec<_> = chain.rewards.iter().map(|r| (r.name.as_str(), r.flow())).collect();
-    assert_eq!(rewards, [("power", vec![0.0, 6.0]), ("cost", vec![3.0, 0.0])]);
+    assert_eq!(rewards, [("power", vec![0.0, 6.0]), ("cost", vec![1.0, 0.0])]);
     let mut values = [0; 2];
     chain.labelling.valuations.unwrap().read(1, &mut values);
     assert_eq!(values, [-3, 1]);
@@ -76,7 +76,7 @@ fn files_as_people_save_them() {
         let labels = b"#DECLARATION\nd\xe9faut\n#END\n3 d\xe9faut".to_vec();
         let chain = read(&[("m.TRA", content), ("m.LAB", labels)]).unwrap();
         assert_eq!(chain.rates, clean);
-        assert_eq!(chain.labelling.sets["défaut"], StateSet::of(3, [2]));
+        assert_eq!(chain.labelling.sets["défaut"].set(), StateSet::of(3, [2]));
     }
 }
 

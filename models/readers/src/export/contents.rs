@@ -5,13 +5,14 @@ use std::fmt;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use indexmap::IndexMap;
 use mc_models::budget::Budget;
-use mc_models::chain::{Mrm, Reward, StateId, StateNames, StateSet, Transition, Transitions};
+use mc_models::chain::{
+    Initial, Mrm, Reward, StateId, StateNames, Transition, Transitions, Valuations,
+};
 use mc_models::error::Result;
-use mc_models::network::{Domain, Node, Type, Value, Variable};
-use mc_models::syntax::{Span, ast};
+use mc_models::network::{Domain, Value, Variable};
 
+use super::labels::{Labels, declared};
 use crate::listing::LINES_PER_CHECK;
 
 /// A file to be written, and the function that fills it.
@@ -25,46 +26,25 @@ pub struct Contents<'a> {
     pub chain: &'a Mrm,
     pub budget: &'a Budget,
     pub transitions: Cow<'a, Transitions>,
-    /// The labels, and the formulas that are conditions.
-    pub labels: IndexMap<&'a str, StateSet>,
+    pub labels: Labels<'a>,
 }
 
 impl<'a> Contents<'a> {
     pub fn of(chain: &'a Mrm, budget: &'a Budget) -> Result<Self> {
-        let (scope, sets) = (&chain.labelling.scope, &chain.labelling.sets);
-        let conditions = scope.names.iter().filter(|(_, meaning)| {
-            meaning.ty() == Type::Bool && !matches!(meaning.node(), Node::Constant(_))
-        });
-        let mut contents =
-            Self { chain, budget, transitions: listed(chain), labels: IndexMap::new() };
-        let is_variable = |name: &&String| contents.variables().iter().any(|v| v.name == **name);
-        let conditions: Vec<_> =
-            conditions.map(|(name, _)| name).filter(|n| !is_variable(n)).collect();
-        for name in scope.labels.keys().chain(conditions) {
-            budget.check()?;
-            let label = ast::Expr::new(ast::Kind::Quoted(name.clone()), Span::default());
-            contents.labels.insert(name, chain.satisfying(&label)?);
-        }
-        contents.labels.extend(sets.iter().map(|(name, set)| (name.as_str(), set.clone())));
+        let satisfying = |label: &_| Ok(chain.satisfying(label)?.ids());
+        let labels = Labels::new(chain.states(), declared(&chain.labelling, satisfying, budget)?);
         if chain.unfolding.as_ref().is_some_and(|unfolding| unfolding.automaton.is_some()) {
             budget.warn("the immediate actions inside the transitions are not exported");
         }
         if chain.whole.is_some() {
             budget.warn("the exported chain is a quotient of the model");
         }
-        Ok(contents)
+        Ok(Self { chain, budget, transitions: listed(chain), labels })
     }
 
     /// Calls `write` for every state, within the budget.
-    pub fn each_state(&self, mut write: impl FnMut(usize) -> io::Result<()>) -> io::Result<()> {
-        let states = self.chain.states();
-        (0..states).try_for_each(|state| {
-            if state % LINES_PER_CHECK == 0 {
-                let progress = self.budget.progress("exporting", state as u64, Some(states as u64));
-                progress.map_err(io::Error::other)?;
-            }
-            write(state)
-        })
+    pub fn each_state(&self, write: impl FnMut(usize) -> io::Result<()>) -> io::Result<()> {
+        each_state(self.chain.states(), self.budget, write)
     }
 
     /// The transitions of `state`, with their indices.
@@ -85,10 +65,6 @@ impl<'a> Contents<'a> {
         })
     }
 
-    pub fn labels_of(&self, state: usize) -> impl Iterator<Item = &str> {
-        self.labels.iter().filter(move |(_, set)| set.contains(state)).map(|(&name, _)| name)
-    }
-
     /// The name of `state`, or its id if only its values name it.
     pub fn name(&self, state: usize) -> String {
         match self.chain.labelling.names {
@@ -103,20 +79,48 @@ impl<'a> Contents<'a> {
 
     /// The values of the variables in `state`.
     pub fn values(&self, state: usize) -> impl Iterator<Item = Value> {
-        let mut values = vec![0; self.variables().len()];
-        if let Some(all) = &self.chain.labelling.valuations {
-            all.read(state, &mut values);
-        }
-        self.variables().iter().zip(values).map(|(variable, value)| match variable.domain {
-            Domain::Bool => Value::Bool(value != 0),
-            _ => Value::Int(value.into()),
-        })
+        self.chain.labelling.valuations.iter().flat_map(move |all| values(all, state))
     }
+}
+
+pub fn each_state(
+    states: usize,
+    budget: &Budget,
+    mut write: impl FnMut(usize) -> io::Result<()>,
+) -> io::Result<()> {
+    (0..states).try_for_each(|state| {
+        if state % LINES_PER_CHECK == 0 {
+            let progress = budget.progress("exporting", state as u64, Some(states as u64));
+            progress.map_err(io::Error::other)?;
+        }
+        write(state)
+    })
+}
+
+pub fn values(all: &Valuations, state: usize) -> impl Iterator<Item = Value> {
+    all.variables.iter().zip(all.values(state)).map(|(variable, value)| match variable.domain {
+        Domain::Bool => Value::Bool(value != 0),
+        _ => Value::Int(value.into()),
+    })
 }
 
 /// Whether the impulses of `reward` are only means.
 pub fn is_averaged(reward: &Reward) -> bool {
     reward.impulses.as_ref().is_some_and(|impulses| impulses.averaged || impulses.each.is_none())
+}
+
+/// Whether the start has what only `.mrm` files hold, and what to say of other files then.
+pub fn start_losses(initial: &Initial, rewards: &[Reward]) -> [(bool, &'static str); 2] {
+    [
+        (
+            matches!(initial, Initial::Distribution(weights) if weights.len() > 1),
+            "hold no initial probabilities; every possible start gets the label `init`",
+        ),
+        (
+            rewards.iter().flat_map(|reward| &reward.impulses).any(|it| it.initial != 0.0),
+            "hold no impulse that is earned at time zero",
+        ),
+    ]
 }
 
 fn listed(chain: &Mrm) -> Cow<'_, Transitions> {

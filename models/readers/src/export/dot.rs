@@ -12,7 +12,7 @@ pub fn write(contents: &Contents<'_>, out: &mut dyn Write) -> Result<()> {
     writeln!(out, "digraph chain {{\n  rankdir=LR;\n  node [shape=box, style=rounded];")?;
     contents.each_state(|state| {
         let mut lines = vec![chain.labelling.name(state)];
-        let labels: Vec<&str> = contents.labels_of(state).collect();
+        let labels: Vec<&str> = contents.labels.of(state).collect();
         if !labels.is_empty() {
             lines.push(format!("{{{}}}", labels.join(", ")));
         }

@@ -3,18 +3,16 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use indexmap::IndexMap;
 use mc_models::Number;
-use mc_models::chain::{Initial, Reward, StateNames, StateSet};
+use mc_models::chain::Reward;
 use mc_models::error::{Error, Result};
 
-use super::contents::{Contents, File, file, is_averaged, write_list};
+use super::contents::{Contents, File, file, is_averaged, start_losses, write_list};
+use super::flat::mean;
+use super::labels::{Labels, Members, loses_names, with_names};
 use crate::explicit::Dialect;
 use crate::explicit::companions::{Companions, beside};
 use crate::mrm::names::escape;
-
-/// Up to this many names of states become labels. Each costs a reader one bit for every state.
-const MAX_NAMES: usize = 1000;
 
 /// The files that hold the chain.
 pub fn files<'a>(
@@ -29,7 +27,7 @@ pub fn files<'a>(
     ];
     let (rewards, [rates, impulses]) = match dialect {
         Dialect::Mrmc => (&chain.rewards[..chain.rewards.len().min(1)], ["rew", "rewi"]),
-        Dialect::Prism => (&chain.rewards[..], ["srew", "trew"]),
+        _ => (&chain.rewards[..], ["srew", "trew"]),
     };
     for (position, reward) in (1..).zip(rewards) {
         let path = |extension| beside(tra, (rewards.len() > 1).then_some(position), extension);
@@ -42,8 +40,28 @@ pub fn files<'a>(
         files.push(file(beside(tra, None, "sta"), move |out| writer.values(out)));
     }
     check_neighbours(&files, dialect)?;
-    writer.losses(rewards).for_each(|loss| contents.budget.warn(format!("explicit files {loss}")));
+    writer.warn_of_losses(rewards);
     Ok(files)
+}
+
+/// Writes PRISM's files one after the other, each under its heading.
+pub fn combined<'a>(contents: &'a Contents<'a>, out: &mut dyn Write) -> io::Result<()> {
+    let (writer, rewards) = (Writer { contents, dialect: Dialect::Prism }, &contents.chain.rewards);
+    writer.warn_of_losses(rewards);
+    writer.transitions(out)?;
+    if !contents.variables().is_empty() {
+        writeln!(out, "\n# States")?;
+        writer.values(out)?;
+    }
+    writeln!(out, "\n# Labels")?;
+    writer.labels(out)?;
+    for reward in rewards {
+        writeln!(out)?;
+        writer.rates(reward, out)?;
+        writeln!(out)?;
+        writer.impulses(reward, out)?;
+    }
+    Ok(())
 }
 
 /// Refuses to write `files` where other files would change what is read back.
@@ -83,6 +101,7 @@ impl<'a> Writer<'a> {
                 })
             });
         }
+        writeln!(out, "# Transitions (CTMC)")?;
         writeln!(out, "{} {}", rates.states(), contents.transitions.list.len())?;
         contents.each_state(|state| {
             let mut moves = contents.transitions.of(state).to_vec();
@@ -95,36 +114,29 @@ impl<'a> Writer<'a> {
         })
     }
 
-    fn label_sets(self) -> IndexMap<&'a str, StateSet> {
-        let (chain, mut sets) = (self.contents.chain, IndexMap::new());
-        let states = chain.states();
+    fn label_sets(self) -> Labels<'a> {
+        let (chain, mut sets) = (self.contents.chain, Members::new());
         if self.dialect == Dialect::Prism {
-            sets.extend([("init", StateSet::default()), ("deadlock", chain.deadlocks())]);
+            sets.extend([("init", Vec::new()), ("deadlock", chain.deadlocks().ids())]);
         }
-        sets.extend(self.contents.labels.clone());
-        if let (StateNames::Listed(names), ..=MAX_NAMES) = (&chain.labelling.names, states) {
-            for (state, name) in names.iter().enumerate().filter(|(_, name)| !is_number(name)) {
-                sets.entry(name).or_insert_with(|| StateSet::empty(states)).insert(state);
-            }
-        }
-        sets.insert("init", StateSet::of(states, chain.initial.states()));
-        sets
+        sets.extend(self.contents.labels.members.clone());
+        Labels::new(chain.states(), with_names(sets, &chain.labelling, chain.initial.states()))
     }
 
     fn labels(self, out: &mut dyn Write) -> io::Result<()> {
-        let sets = self.label_sets();
-        let mut words: Vec<String> = sets.keys().map(|name| word(name)).collect();
+        let labels = self.label_sets();
+        let mut words: Vec<String> = labels.members.keys().map(|name| word(name)).collect();
         let mut colon = "";
         if self.dialect == Dialect::Mrmc {
             writeln!(out, "#DECLARATION\n{}\n#END", words.join(" "))?;
         } else {
             let declared = words.iter().enumerate().map(|(i, name)| format!("{i}=\"{name}\""));
             writeln!(out, "{}", declared.collect::<Vec<_>>().join(" "))?;
-            (words, colon) = ((0..sets.len()).map(|index| index.to_string()).collect(), ":");
+            (words, colon) = ((0..words.len()).map(|index| index.to_string()).collect(), ":");
         }
         self.contents.each_state(|state| {
-            let held = words.iter().zip(sets.values()).filter(|(_, set)| set.contains(state));
-            let held: Vec<&str> = held.map(|(word, _)| word.as_str()).collect();
+            let held: Vec<&str> =
+                labels.indices(state).map(|index| words[index].as_str()).collect();
             if held.is_empty() {
                 return Ok(());
             }
@@ -167,9 +179,7 @@ impl<'a> Writer<'a> {
         let entries = states.map(|state| self.impulse_row(reward, state).0.len()).sum();
         match self.dialect {
             Dialect::Mrmc => writeln!(out, "TRANSITIONS {entries}")?,
-            Dialect::Prism => {
-                writeln!(out, "{}", self.prism_header(reward, "Transition", entries))?
-            }
+            _ => writeln!(out, "{}", self.prism_header(reward, "Transition", entries))?,
         }
         self.contents.each_state(|state| {
             self.impulse_row(reward, state).0.into_iter().try_for_each(|(target, impulse)| {
@@ -178,62 +188,55 @@ impl<'a> Writer<'a> {
         })
     }
 
-    /// The impulses of `state` by target, and whether one is a mean over parallel transitions.
+    /// The impulses of `state` by target, and whether one is a mean over parallel transitions. For
+    /// PRISM each of those has its own, zeros included, so that their order tells them apart.
     fn impulse_row(self, reward: &Reward, state: usize) -> (Vec<(usize, f64)>, bool) {
         let mut moves: Vec<_> = self.contents.moves(state).collect();
         moves.sort_by_key(|(_, transition)| transition.target);
         let impulse = |index| self.contents.impulse(reward, state, index);
         let (mut row, mut averaged) = (Vec::new(), false);
         for parallel in moves.chunk_by(|a, b| a.1.target == b.1.target) {
-            let mut value = impulse(parallel[0].0);
-            if parallel.iter().any(|&(index, _)| impulse(index) != value) {
-                let flow: f64 = parallel.iter().map(|&(index, t)| impulse(index) * t.rate).sum();
-                value = flow / parallel.iter().map(|(_, t)| t.rate).sum::<f64>();
-                averaged = true;
+            let target = parallel[0].1.target as usize;
+            if self.dialect == Dialect::Prism {
+                if parallel.iter().any(|&(index, _)| impulse(index) != 0.0) {
+                    row.extend(parallel.iter().map(|&(index, _)| (target, impulse(index))));
+                }
+                continue;
             }
+            let (value, is_mean) =
+                mean(parallel.iter().map(|&(index, t)| (impulse(index), t.rate)));
+            averaged |= is_mean;
             if value != 0.0 {
-                row.push((parallel[0].1.target as usize, value));
+                row.push((target, value));
             }
         }
         (row, averaged)
     }
 
-    /// What the files cannot hold, when `written` are the structures in them.
-    fn losses(self, written: &[Reward]) -> impl Iterator<Item = &'static str> {
+    /// Says what the files cannot hold, when `written` are the structures in them.
+    fn warn_of_losses(self, written: &[Reward]) {
         let (chain, mrmc) = (self.contents.chain, self.dialect == Dialect::Mrmc);
-        let mut impulses = written.iter().filter_map(|r| Some((r, r.impulses.as_ref()?)));
         let merged = |reward| (0..chain.states()).any(|state| self.impulse_row(reward, state).1);
-        let named = matches!(&chain.labelling.names,
-            StateNames::Listed(names) if !names.iter().all(|name| is_number(name)));
         let losses = [
             (
-                matches!(&chain.initial, Initial::Distribution(weights) if weights.len() > 1),
-                "hold no initial probabilities; every possible start gets the label `init`",
-            ),
-            (
-                impulses.clone().any(|(_, impulses)| impulses.initial != 0.0),
-                "hold no impulse that is earned at time zero",
-            ),
-            (
-                impulses.any(|(reward, _)| is_averaged(reward) || merged(reward)),
+                written.iter().any(|reward| is_averaged(reward) || mrmc && merged(reward)),
                 "hold one impulse for each pair of states; its mean keeps expected rewards, \
                  but not reward bounds",
             ),
-            (named && chain.states() > MAX_NAMES, "do not hold the names of so many states"),
+            (loses_names(&chain.labelling), "do not hold the names of so many states"),
             (written.len() < chain.rewards.len(), "for MRMC hold only the first reward structure"),
             (mrmc && !chain.actions.is_empty(), "for MRMC hold no actions"),
             (mrmc && !self.contents.variables().is_empty(), "for MRMC hold no variables"),
         ];
-        losses.into_iter().filter(|(lost, _)| *lost).map(|(_, loss)| loss)
+        let losses = start_losses(&chain.initial, written).into_iter().chain(losses);
+        for (_, loss) in losses.filter(|(lost, _)| *lost) {
+            self.contents.budget.warn(format!("explicit files {loss}"));
+        }
     }
 }
 
-fn is_number(name: &str) -> bool {
-    name.parse::<u32>().is_ok()
-}
-
 /// `name` as one word that cannot be taken for a number, a comment or punctuation.
-fn word(name: &str) -> String {
+pub fn word(name: &str) -> String {
     escape(name, |at, character| match character {
         '_' => false,
         _ if at == 0 => !character.is_alphabetic(),

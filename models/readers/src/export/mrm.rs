@@ -24,7 +24,7 @@ pub fn write(contents: &Contents<'_>, out: &mut dyn Write) -> Result<()> {
                 write!(out, " reward{selector} {}", Number(rate))?;
             }
         }
-        write_list(out, " labels ", contents.labels_of(state).map(spell), ", ")?;
+        write_list(out, " labels ", contents.labels.of(state).map(spell), ", ")?;
         writeln!(out)
     })?;
     writeln!(out)?;
@@ -62,7 +62,7 @@ fn declarations(contents: &Contents<'_>, out: &mut dyn Write) -> Result<()> {
     });
     line(out, "variables ", variables)?;
     line(out, "rewards ", chain.rewards.iter().map(structure))?;
-    line(out, "labels ", contents.labels.keys().map(|name| spell(name)))?;
+    line(out, "labels ", contents.labels.members.keys().map(|name| spell(name)))?;
     line(out, "actions ", chain.actions.iter().map(|name| spell(name)))?;
     let name = |state: u32| spell(&contents.name(state as usize)).into_owned();
     match &chain.initial {

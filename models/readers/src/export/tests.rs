@@ -3,6 +3,7 @@ use std::path::Path;
 
 use mc_models::budget::Budget;
 use mc_models::chain::{Mrm, Needs, StateSet};
+use mc_models::output::Sink;
 use mc_models::syntax::Source;
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
@@ -18,7 +19,7 @@ fn parse(text: &str) -> Mrm {
 fn round_trip(chain: &Mrm, format: Format) -> Mrm {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join(if format == Format::Mrm { "m.mrm" } else { "m.tra" });
-    write(chain, &path, format, &Budget::default()).unwrap();
+    write(chain, Sink::Path { path: &path, inputs: &[] }, format, &Budget::default()).unwrap();
     let model = crate::read(&path, &Reading::default()).unwrap();
     model.form.into_chain(&Needs::everything(), &Budget::default()).unwrap()
 }
@@ -57,7 +58,7 @@ fn chains_survive_a_round_trip() {
             let back = round_trip(&chain, format);
             assert_eq!((&back.rates, &back.initial), (&chain.rates, &chain.initial));
             for (name, set) in &chain.labelling.sets {
-                assert_eq!(&back.labelling.sets[name], set);
+                assert_eq!(back.labelling.sets[name].set(), set.set());
             }
             assert_eq!(back.rewards.len(), if format == Format::Mrmc { 1 } else { 2 });
             for (back, reward) in back.rewards.iter().zip(&chain.rewards) {
@@ -89,13 +90,13 @@ fn mrm_keeps_what_vanishing_states_leave_behind() {
     );
     let back = round_trip(&chain, Format::Mrm);
     assert_eq!((back.initial, back.rewards), (chain.initial, chain.rewards));
-    assert_eq!(back.labelling.sets["big"], StateSet::of(2, [1]));
+    assert_eq!(back.labelling.sets["big"].set(), StateSet::of(2, [1]));
 }
 
 #[test]
 fn names_of_states_become_labels() {
     let back = round_trip(&parse("state idle\nstate busy\nidle -> busy rate 1"), Format::Mrmc);
-    assert_eq!(back.labelling.sets["busy"], StateSet::of(2, [1]));
+    assert_eq!(back.labelling.sets["busy"].set(), StateSet::of(2, [1]));
 }
 
 #[test]
@@ -103,11 +104,23 @@ fn a_stale_companion_stops_the_export() {
     let folder = tempfile::tempdir().unwrap();
     let (path, budget) = (folder.path().join("m.tra"), Budget::default());
     for _ in 0..2 {
-        write(&parse("state a reward 1"), &path, Format::Prism, &budget).unwrap();
+        write(
+            &parse("state a reward 1"),
+            Sink::Path { path: &path, inputs: &[] },
+            Format::Prism,
+            &budget,
+        )
+        .unwrap();
     }
-    let error = write(&parse("state a\nstate b"), &path, Format::Prism, &budget).unwrap_err();
+    let error = write(
+        &parse("state a\nstate b"),
+        Sink::Path { path: &path, inputs: &[] },
+        Format::Prism,
+        &budget,
+    )
+    .unwrap_err();
     assert!(error.message().contains("m.srew would be read"), "{error}");
-    assert_eq!(std::fs::read_to_string(path).unwrap(), "1 0\n");
+    assert_eq!(std::fs::read_to_string(path).unwrap(), "# Transitions (CTMC)\n1 0\n");
 }
 
 #[test]
@@ -115,7 +128,13 @@ fn text_stays_text_in_dot() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("m.GV");
     let chain = parse("state \"\\N\\u{22}];&lt;\" reward 2\nstate b\nb -> b rate 3 action go");
-    write(&chain, &path, Format::of(&path).unwrap(), &Budget::default()).unwrap();
+    write(
+        &chain,
+        Sink::Path { path: &path, inputs: &[] },
+        Format::of(&path).unwrap(),
+        &Budget::default(),
+    )
+    .unwrap();
     let text = std::fs::read_to_string(path).unwrap();
     assert!(text.contains(r#"0 [label="\\N\"];&amp;lt;\nreward 2"];"#), "{text}");
     assert!(text.contains("1 -> 1 [label=\"go, 3\"];"), "{text}");

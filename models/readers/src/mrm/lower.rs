@@ -3,9 +3,9 @@
 use indexmap::{IndexMap, IndexSet};
 use mc_models::chain::{Initial, Labelling, Mrm, StateId, StateNames, Transition};
 use mc_models::error::{Error, Errors, Result};
-use mc_models::network::{Domain, Resolver, Scope, Variable};
+use mc_models::network::{Domain, Resolver, Scope, Value, Variable};
 use mc_models::syntax::Span;
-use mc_models::syntax::ast::{Expr, Name};
+use mc_models::syntax::ast::{Expr, Kind, Name};
 
 use super::ast::{self, Declaration, Earning, StateClause, Structure, TransitionClause};
 use crate::Reading;
@@ -30,6 +30,8 @@ pub struct Chain<'a> {
     variables: Vec<Variable>,
     values: Vec<i32>,
     starts: Vec<(Name, Option<Expr>)>,
+    /// The source of the last transition.
+    source: StateId,
 }
 
 impl<'a> Chain<'a> {
@@ -49,6 +51,7 @@ impl<'a> Chain<'a> {
             variables: Vec::new(),
             values: Vec::new(),
             starts: Vec::new(),
+            source: 0,
         };
         let (mut definitions, mut structures) = (Vec::new(), Vec::new());
         for line in lines {
@@ -143,7 +146,11 @@ impl<'a> Chain<'a> {
     }
 
     pub fn add_transition(&mut self, line: &ast::Transition) -> Result<()> {
-        let (source, target) = (self.state(&line.source)?, self.state(&line.target)?);
+        // The transitions of a state usually stand together, which spares most look-ups.
+        if self.states.get_index(self.source as usize) != Some(&line.source.text) {
+            self.source = self.state(&line.source)?;
+        }
+        let (source, target) = (self.source, self.state(&line.target)?);
         let (mut rate, mut action) = (None, None);
         for clause in &line.clauses {
             let (repeated, span) = match clause {
@@ -245,7 +252,12 @@ impl<'a> Chain<'a> {
     }
 
     fn finite(&self, expr: &Expr, what: &str) -> Result<f64> {
-        match self.scope.real(expr)? {
+        let value = match expr.kind {
+            Kind::Literal(Value::Real(value)) => value,
+            Kind::Literal(Value::Int(value)) => value as f64,
+            _ => self.scope.real(expr)?,
+        };
+        match value {
             value if value.is_finite() => Ok(value),
             value => Err(Error::at(expr.span, format!("{what} must be finite, not {value}"))),
         }

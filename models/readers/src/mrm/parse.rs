@@ -47,16 +47,19 @@ impl<'a> Lines<'a> {
         let mut starts = [Vec::new(), Vec::new(), Vec::new()];
         let (mut start, mut tokens, mut bytes) = (0, Tokens::new(), text.len());
         while start < text.len() {
-            tokens.clear();
-            let end = lex_line(text, start, &DIALECT, &mut tokens, errors)?;
-            let has_arrow = tokens.iter().any(|(token, _)| *token == Token::Symbol("->"));
-            let (stage, kept) = match tokens.first() {
-                None => break,
-                Some(_) if has_arrow => (Stage::Transitions, 0),
-                Some((first, _)) if first.is_keyword(&["state"]) => {
-                    (Stage::States, BYTES_PER_STATE)
+            let (stage, end) = match plain_line(&text[start..]) {
+                Some((stage, length)) => (stage, start + length),
+                None => {
+                    tokens.clear();
+                    let end = lex_line(text, start, &DIALECT, &mut tokens, errors)?;
+                    let Some(stage) = stage_of(&tokens) else { break };
+                    (stage, end)
                 }
-                Some((_, at)) => (Stage::Declarations, BYTES_PER_DECLARED_BYTE * (end - at.start)),
+            };
+            let kept = match stage {
+                Stage::Declarations => BYTES_PER_DECLARED_BYTE * (end - tokens[0].1.start),
+                Stage::States => BYTES_PER_STATE,
+                Stage::Transitions => 0,
             };
             bytes += kept + 2 * size_of::<usize>();
             budget.reserve("reading the model", bytes as f64)?;
@@ -118,6 +121,29 @@ impl<'a> Lines<'a> {
         }
         Ok(())
     }
+}
+
+fn stage_of(line: &Tokens<'_>) -> Option<Stage> {
+    let has_arrow = line.iter().any(|(token, _)| *token == Token::Symbol("->"));
+    Some(match line.first()? {
+        _ if has_arrow => Stage::Transitions,
+        (first, _) if first.is_keyword(&["state"]) => Stage::States,
+        _ => Stage::Declarations,
+    })
+}
+
+/// The stage and the length of the first line, if that is clear without lexing it a second time:
+/// it has no bracket, quotation mark, comment or other spelling of an arrow.
+fn plain_line(text: &str) -> Option<(Stage, usize)> {
+    let is_plain = |byte| matches!(byte, b'a'..=b'z' | b'A'..=b'Z' | b'0'..=b'9' | b'_' | b' ' | b'+'..=b'.' | b'>');
+    let line = &text[..text.bytes().position(|byte| !is_plain(byte))?];
+    let stage = match line {
+        _ if text.as_bytes()[line.len()] != b'\n' => return None,
+        _ if line.contains("->") => Stage::Transitions,
+        _ if line.starts_with("state ") => Stage::States,
+        _ => return None,
+    };
+    Some((stage, line.len() + 1))
 }
 
 fn declaration<'a>() -> Rule<'a, Declaration> {

@@ -28,7 +28,7 @@ fn lines_stand_in_any_order() {
     assert_eq!(chain.transitions.unwrap().of(0).len(), 3);
     assert_eq!(chain.initial, Initial::Distribution(vec![(1, 1.0)]));
     assert_eq!(chain.rewards[0].flow(), [-4.0, 9.0]);
-    assert_eq!(chain.labelling.sets["up"], StateSet::of(2, [0]));
+    assert_eq!(chain.labelling.sets["up"].set(), StateSet::of(2, [0]));
 }
 
 #[test]
@@ -67,7 +67,7 @@ fn several_rewards_and_initial_states() {
     assert_eq!(chain.rewards[0].flow(), [1.0, 0.0]);
     assert_eq!(chain.rewards[1].flow(), [12.0, 0.0]);
     assert_eq!(chain.initial, Initial::AnyOf(vec![0, 1]));
-    assert!(chain.labelling.sets["never"].is_empty());
+    assert!(chain.labelling.sets["never"].set().is_empty());
 }
 
 #[test]
