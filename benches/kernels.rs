@@ -38,7 +38,7 @@ fn file_system(servers: i64) -> Rates {
 }
 
 fn compressed(rates: &Rates) -> Matrix {
-    Matrix::from_rows(rates.states(), rates.states(), |state, row| {
+    Matrix::from_rows(rates.states(), |state, row| {
         row.extend(rates.row(state).map(|(target, rate)| (target as u32, rate)));
     })
 }

@@ -10,7 +10,7 @@ use mc_logic::interval::Window;
 use mc_models::error::{Cause, Error, Result};
 
 use super::{Approx, Cost, Engine, ErrorKind, Parameter, Request, Size, Until, Values};
-use crate::numerics::{Matrix, Poisson, Subset, UNIT_ROUNDOFF, poisson};
+use crate::numerics::{Generator, Matrix, Poisson, Subset, UNIT_ROUNDOFF, poisson};
 
 /// The most merged paths of one length.
 const MAX_PATHS: usize = 5_000_000;

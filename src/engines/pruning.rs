@@ -10,7 +10,7 @@ use mc_models::chain::StateSet;
 use mc_models::error::Result;
 
 use super::{Contour, Engine, Request, Size, Success, Until};
-use crate::numerics::{Block, Matrix, Subset, UNIT_ROUNDOFF, poisson};
+use crate::numerics::{Block, Generator, Matrix, Subset, UNIT_ROUNDOFF, poisson};
 
 /// Smaller probabilities are dropped, since subnormal numbers are slow.
 const NEGLIGIBLE: f64 = 1e-200;

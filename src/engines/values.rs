@@ -1,4 +1,12 @@
 //! Numbers with their errors: what every engine returns.
+//!
+//! | Type | Layer | Holds |
+//! |---|---|---|
+//! | `Bounds` | `numerics` | two proved ends, which keep their relative accuracy near 0 |
+//! | [`Approx`] | `engines` | a value and its error, proved or not |
+//! | [`Values`] | `engines` | an `Approx` for each state, with the kind of their errors |
+//! | `Number` | `check` | an `Approx`, and whether the graph rules out 0 and 1 |
+//! | `Numbers` | `check` | a `Number` for each state, with the kind of their errors |
 
 use crate::numerics::UNIT_ROUNDOFF;
 

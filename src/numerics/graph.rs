@@ -30,6 +30,37 @@ impl Sccs {
     }
 }
 
+/// Edges by their target, each described by a `T`.
+pub(crate) struct Incoming<T> {
+    starts: Vec<u32>,
+    edges: Vec<T>,
+}
+
+impl<T: Copy + Default> Incoming<T> {
+    /// Goes through the `edges` twice: to count those of each target, and to place them.
+    pub fn new<I: Iterator<Item = (usize, T)>>(states: usize, edges: impl Fn() -> I) -> Self {
+        let mut starts = vec![0u32; states + 1];
+        edges().for_each(|(target, _)| starts[target] += 1);
+        for state in 0..states {
+            starts[state + 1] += starts[state];
+        }
+        let mut placed = vec![T::default(); starts[states] as usize];
+        for (target, edge) in edges() {
+            starts[target] -= 1;
+            placed[starts[target] as usize] = edge;
+        }
+        Self { starts, edges: placed }
+    }
+
+    pub fn len(&self) -> usize {
+        self.edges.len()
+    }
+
+    pub fn of(&self, state: usize) -> &[T] {
+        &self.edges[self.starts[state] as usize..self.starts[state + 1] as usize]
+    }
+}
+
 fn successors(rates: &Rates, state: usize) -> &[StateId] {
     let (starts, targets, _) = rates.slices();
     &targets[starts[state] as usize..starts[state + 1] as usize]
@@ -85,25 +116,16 @@ pub(crate) fn reaching(rates: &Rates, targets: &StateSet, through: &StateSet) ->
 
 /// Adds to `found` those `open` states that reach it through open states.
 fn search_backwards(rates: &Rates, open: &[StateId], found: &mut StateSet) {
-    let edges = || {
+    let sources = Incoming::new(rates.states(), || {
         open.iter().flat_map(|&state| {
-            successors(rates, state as usize).iter().map(move |&target| (state, target as usize))
+            successors(rates, state as usize).iter().map(move |&target| (target as usize, state))
         })
-    };
-    let mut starts = vec![0u32; rates.states() + 1];
-    edges().for_each(|(_, target)| starts[target] += 1);
-    for state in 0..rates.states() {
-        starts[state + 1] += starts[state];
-    }
-    let mut sources = vec![0; starts[rates.states()] as usize];
-    for (source, target) in edges() {
-        starts[target] -= 1;
-        sources[starts[target] as usize] = source;
-    }
+    });
     let mut stack = found.ids();
     while let Some(state) = stack.pop() {
-        let range = starts[state as usize] as usize..starts[state as usize + 1] as usize;
-        stack.extend(sources[range].iter().filter(|&&source| found.insert(source as usize)));
+        stack.extend(
+            sources.of(state as usize).iter().filter(|&&source| found.insert(source as usize)),
+        );
     }
 }
 

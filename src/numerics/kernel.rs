@@ -51,9 +51,9 @@ impl Matrix {
         side: &mut [T],
         finish: impl Fn(usize, &mut [f64], &mut [T]) + Sync,
     ) {
-        assert!(block.columns <= block.stride && x.len() >= self.columns() * block.stride);
-        let y = &mut y[..self.rows() * block.stride];
-        let side_stride = side.len().checked_div(self.rows()).unwrap_or(0);
+        assert!(block.columns <= block.stride && x.len() >= self.states() * block.stride);
+        let y = &mut y[..self.states() * block.stride];
+        let side_stride = side.len().checked_div(self.states()).unwrap_or(0);
         let run = |first, y: &mut [f64], side: &mut [T]| {
             let finish = &finish;
             arch().dispatch(Rows { matrix: self, x, block, first, y, side, side_stride, finish });
@@ -63,7 +63,7 @@ impl Matrix {
         if tasks < 2 || rayon::current_num_threads() == 1 {
             return run(0, y, side);
         }
-        let rows = self.rows().div_ceil(tasks);
+        let rows = self.states().div_ceil(tasks);
         let parts = y.par_chunks_mut(rows * block.stride).enumerate();
         if side_stride == 0 {
             parts.for_each(|(task, y)| run(task * rows, y, &mut []));
@@ -221,7 +221,7 @@ mod tests {
     #[test]
     fn every_width_matches_the_definition() {
         for (rows, widths) in [(7, (0..80).collect()), (9000, vec![1, 37])] {
-            let matrix = Matrix::from_rows(rows, rows, |i, row| {
+            let matrix = Matrix::from_rows(rows, |i, row| {
                 row.extend((0..i % 17).map(|k| (((i * 31 + k * k) % rows) as u32, k as f64 - 2.0)));
             });
             for columns in widths {

@@ -37,7 +37,7 @@ fn run(until: &Until<'_>, grid: Grid, request: &Request<'_>) -> Result<Vec<Sampl
     let rates = until.inside();
     let live = Subset::ordered(rates.states(), until.waiting().ids());
     let states: Vec<usize> = live.members().iter().map(|&state| state as usize).collect();
-    let matrix = Matrix::from_rows(live.len(), live.len(), |position, row| {
+    let matrix = Matrix::from_rows(live.len(), |position, row| {
         row.extend(live.moves(&rates, states[position]).map(|(to, rate)| (to as u32, rate)));
     });
     let success = until.success_in_a_step(1.0);

@@ -6,7 +6,7 @@ use mc_models::chain::{Rates, StateSet};
 use mc_models::error::Result;
 
 use crate::engines::Until;
-use crate::numerics::{Matrix, Poisson, Subset, UNIT_ROUNDOFF, poisson};
+use crate::numerics::{Generator, Matrix, Poisson, Subset, UNIT_ROUNDOFF, poisson};
 
 /// The relative uncertainty of a bound against a ray: two roundings each for the reward, the time
 /// and the rate, which users write as decimals or short expressions, and two for `y - r t`.

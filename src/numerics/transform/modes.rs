@@ -40,7 +40,7 @@ pub(super) struct Modes {
     defect: Lanes,
     size: Lanes,
     spread: Lanes,
-    /// The relative rounding of readout the coordinates.
+    /// The relative rounding of reading the coordinates.
     rounding: f64,
 }
 

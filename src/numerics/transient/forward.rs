@@ -63,7 +63,7 @@ impl Law {
 /// The uniformised chain on the live states, and one more for all others.
 fn with_sink(rates: &Rates, live: &Subset, rate: f64) -> Matrix {
     let sink = live.len();
-    Matrix::from_rows(sink + 1, sink + 1, |position, row| {
+    Matrix::from_rows(sink + 1, |position, row| {
         let Some(&state) = live.members().get(position) else {
             return row.push((sink as u32, 1.0));
         };

@@ -9,7 +9,7 @@ use mc_logic::interval::compare;
 use mc_models::chain::{Rates, StateId, StateSet};
 
 use crate::engines::Until;
-use crate::numerics::graph::{reaching, sccs};
+use crate::numerics::graph::{Incoming, reaching, sccs};
 use crate::numerics::rational::common_unit;
 
 /// Whether some sum lies in an interval is NP-complete, so [`Paths::each_sum`] stops after this many
@@ -92,7 +92,7 @@ impl<'a> Paths<'a> {
 
     /// Dijkstra's algorithm, backwards. The bits of sums are ordered as the sums are.
     fn shorten(self, sums: &mut [Option<f64>]) {
-        let incoming = Incoming::new(self);
+        let incoming = self.incoming();
         let entry = |(state, sum): (usize, &Option<f64>)| Some((Reverse((*sum)?.to_bits()), state));
         let mut queue: BinaryHeap<_> = sums.iter().enumerate().filter_map(entry).collect();
         while let Some((Reverse(bits), state)) = queue.pop() {
@@ -100,7 +100,7 @@ impl<'a> Paths<'a> {
             if sums[state] != Some(sum) {
                 continue;
             }
-            for (source, impulse) in incoming.of(state) {
+            for &(source, impulse) in incoming.of(state) {
                 if sums[source].is_none_or(|known| sum + impulse < known) {
                     sums[source] = Some(sum + impulse);
                     queue.push((Reverse((sum + impulse).to_bits()), source));
@@ -135,18 +135,18 @@ impl<'a> Paths<'a> {
         passing: impl Fn(T, usize) -> T,
         mut visit: impl FnMut(usize, f64, T) -> bool,
     ) -> bool {
-        let incoming = Incoming::new(self);
+        let incoming = self.incoming();
         // Sums that differ in the order of their terms differ in their last bits.
         let entry = |state: usize, sum: f64, summary| ((state, sum.to_bits() >> 4, summary), sum);
         let mut found: IndexMap<_, _> =
             ends.map(|(state, sum, summary)| entry(state, self.units(sum), summary)).collect();
         let (mut next, mut steps) = (0, 0);
         while let Some((&(state, _, summary), &sum)) = found.get_index(next) {
-            if steps > MAX_STEPS + STEPS_PER_TRANSITION * incoming.sources.len() {
+            if steps > MAX_STEPS + STEPS_PER_TRANSITION * incoming.len() {
                 return false;
             }
             if visit(state, sum * self.unit.unwrap_or(1.0), summary) {
-                for (source, impulse) in incoming.of(state) {
+                for &(source, impulse) in incoming.of(state) {
                     let (key, sum) = entry(source, sum + impulse, passing(summary, source));
                     found.entry(key).or_insert(sum);
                     steps += 1;
@@ -172,6 +172,13 @@ impl<'a> Paths<'a> {
         transitions.map(move |(target, _, impulse)| (target, self.units(impulse)))
     }
 
+    /// The steps by their target: their sources, and their impulses in units.
+    fn incoming(self) -> Incoming<(usize, f64)> {
+        let from =
+            move |source| self.steps(source).map(move |(to, impulse)| (to, (source, impulse)));
+        Incoming::new(self.until.states(), || self.within.iter().flat_map(from))
+    }
+
     fn graph(self) -> Rates {
         Rates::from_rows(self.until.states(), |state, row| {
             if self.within.contains(state) {
@@ -183,39 +190,4 @@ impl<'a> Paths<'a> {
 
 fn greater(a: Option<f64>, b: Option<f64>) -> Option<f64> {
     a.into_iter().chain(b).reduce(f64::max)
-}
-
-/// The steps of some paths by their target.
-struct Incoming {
-    starts: Vec<u32>,
-    sources: Vec<StateId>,
-    impulses: Vec<f64>,
-}
-
-impl Incoming {
-    fn new(paths: Paths<'_>) -> Self {
-        let states = paths.until.states();
-        let mut starts = vec![0u32; states + 1];
-        for (target, _) in paths.within.iter().flat_map(|state| paths.steps(state)) {
-            starts[target] += 1;
-        }
-        for state in 0..states {
-            starts[state + 1] += starts[state];
-        }
-        let count = starts[states] as usize;
-        let (mut sources, mut impulses) = (vec![0; count], vec![0.0; count]);
-        for source in paths.within.iter() {
-            for (target, impulse) in paths.steps(source) {
-                starts[target] -= 1;
-                sources[starts[target] as usize] = source as StateId;
-                impulses[starts[target] as usize] = impulse;
-            }
-        }
-        Self { starts, sources, impulses }
-    }
-
-    fn of(&self, state: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
-        let range = self.starts[state] as usize..self.starts[state + 1] as usize;
-        range.map(|index| (self.sources[index] as usize, self.impulses[index]))
-    }
 }
