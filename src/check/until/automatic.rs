@@ -16,12 +16,12 @@ use crate::engines::{
 
 /// The predicted seconds that a proved bound may take. `sericola`'s time grows with the square of
 /// the time bound, so it is of no use to wait for it on a large model.
-const PROVED: [(&dyn Engine, f64); 3] =
-    [(&Contour, LONGEST), (&Counter, LONGEST), (&Sericola, 120.0)];
+const PROVED: &[(&dyn Engine, f64)] =
+    &[(&Contour, LONGEST), (&Counter, LONGEST), (&Sericola, 120.0)];
 const LONGEST: f64 = 3600.0;
 /// Likewise for an estimate. No two of these share an approximation.
-const ESTIMATED: [(&dyn Engine, f64); 3] =
-    [(&Laplace, 300.0), (&Markovian, 300.0), (&DISCRETISATION, 10.0)];
+const ESTIMATED: &[(&dyn Engine, f64)] =
+    &[(&Laplace, 300.0), (&Markovian, 300.0), (&DISCRETISATION, 10.0)];
 /// A bound comes before an estimate if it takes at most this share of what it may take, or twice as
 /// long as two estimates.
 const WORTH_A_BOUND: f64 = 1.0 / 24.0;
@@ -43,7 +43,7 @@ struct Candidate {
 
 /// The predicted time for a bound; infinite if there is none.
 pub(super) fn seconds(until: &Until<'_>, request: &Request<'_>) -> f64 {
-    let proved = affordable(candidates(&PROVED, until, &[until.window], request), request);
+    let proved = affordable(candidates(PROVED, until, &[until.window], request), request);
     proved.first().map_or(f64::INFINITY, |first| first.cost.seconds)
 }
 
@@ -68,7 +68,7 @@ pub(super) fn solve(
     request: &Request<'_>,
 ) -> Result<Vec<Values>> {
     let horizon = windows.iter().map(|window| window.time.high).fold(0.0, f64::max);
-    let (size, proved) = (Size::of(until), candidates(&PROVED, until, windows, request));
+    let (size, proved) = (Size::of(until), candidates(PROVED, until, windows, request));
     let solving = proved.first().map_or(f64::INFINITY, |first| first.cost.seconds);
     let pruning = pruning::seconds(&size, horizon);
     if pruning > request.patience.min(LONGEST)
@@ -88,7 +88,7 @@ pub(super) fn solve(
     let (until, request) =
         (Until { safe: &safe, ..*until }, Request { epsilon: request.epsilon - lost, ..*request });
     let mut solved =
-        in_turn(candidates(&PROVED, &until, windows, &request), &until, windows, &request)?;
+        in_turn(candidates(PROVED, &until, windows, &request), &until, windows, &request)?;
     solved.iter_mut().flat_map(|values| &mut values.entries).for_each(|entry| entry.error += lost);
     Ok(solved)
 }
@@ -120,7 +120,7 @@ fn in_turn(
     ));
     let proved = affordable(proved, request);
     let estimated =
-        LazyCell::new(|| affordable(candidates(&ESTIMATED, until, windows, request), request));
+        LazyCell::new(|| affordable(candidates(ESTIMATED, until, windows, request), request));
     let is_worth_a_bound = |&Candidate { cost: Cost { seconds, .. }, patience, .. }: &Candidate| {
         seconds <= WORTH_A_BOUND * patience
             || estimated

@@ -10,16 +10,16 @@ use crate::engines::{
     Contour, Cost, Engine, Laplace, Paths, Request, Sericola, Simulation, Until, Values,
 };
 
-const ENGINES: [&dyn Engine; 8] =
-    [&PICARD, &Sericola, &Paths, &DISCRETISATION, &Markovian, &Laplace, &Contour, &Simulation];
+const ENGINES: &[&dyn Engine] =
+    &[&PICARD, &Sericola, &Paths, &DISCRETISATION, &Markovian, &Laplace, &Contour, &Simulation];
 
 /// The values of `Options::engine`.
 pub(crate) fn engine_names() -> Vec<&'static str> {
-    ["auto"].into_iter().chain(ENGINES.map(Engine::name)).collect()
+    ["auto"].into_iter().chain(ENGINES.iter().map(|engine| engine.name())).collect()
 }
 
 pub(in crate::check) fn engine_named(name: &str) -> Option<&'static dyn Engine> {
-    ENGINES.into_iter().find(|engine| engine.name().eq_ignore_ascii_case(name))
+    ENGINES.iter().copied().find(|engine| engine.name().eq_ignore_ascii_case(name))
 }
 
 /// The cost of `engine` for `until`, or else for the parts that it is reduced to.
@@ -55,7 +55,7 @@ pub(super) fn refusal(
     request: &Request<'_>,
 ) -> Error {
     let request = Request { step: None, weight: None, ..*request };
-    let able = ENGINES.into_iter().filter(|other| {
+    let able = ENGINES.iter().copied().filter(|other| {
         other.name() != engine.name() && reduced_cost(*other, until, &request).is_ok()
     });
     let names: Vec<&str> = ["auto"].into_iter().chain(able.map(Engine::name)).collect();
@@ -91,7 +91,8 @@ fn leaner_engine(engine: &dyn Engine, until: &Until<'_>, request: &Request<'_>) 
         (other.name() != engine.name() && request.budget.fits(cost.bytes)).then_some((other, cost))
     };
     match ENGINES
-        .into_iter()
+        .iter()
+        .copied()
         .rev()
         .filter_map(fitting)
         .min_by_key(|(other, _)| other.is_statistical())
