@@ -45,6 +45,18 @@ pub(super) fn hubs(
     Ok(Some(hubs))
 }
 
+/// The state that a fixed pseudo-random walk from `start` visits most, in a BSCC of this `size`.
+pub(crate) fn most_visited(rates: &Rates, start: StateId, size: usize) -> StateId {
+    let (mut random, mut visits) = (Pcg64Mcg::seed_from_u64(1), vec![0u32; rates.states()]);
+    let (mut state, mut most) = (start as usize, start as usize);
+    for _ in 0..(100 * size).min(100_000.max(size)) {
+        state = successor(rates, state, random.random());
+        visits[state] += 1;
+        most = if visits[state] > visits[most] { state } else { most };
+    }
+    most as StateId
+}
+
 /// The next state, for a number that is uniform in `[0, 1)`.
 fn successor(rates: &Rates, state: usize, uniform: f64) -> usize {
     let mut left = uniform * rates.leaving(state);

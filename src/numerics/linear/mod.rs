@@ -25,6 +25,7 @@ use mc_models::error::{Cause, Error, Result};
 use super::generator::relevant;
 use super::{Bounds, Generator, Target};
 use elimination::Elimination;
+pub(crate) use hubs::most_visited;
 use krylov::Method;
 use system::System;
 
