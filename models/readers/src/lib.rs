@@ -12,6 +12,7 @@ pub mod drn;
 pub mod explicit;
 pub mod export;
 pub mod gspn;
+pub mod jani;
 pub mod lares;
 pub mod listing;
 pub mod mfm;
@@ -179,6 +180,7 @@ const READERS: &[(&str, Reader, &[Translator])] = &[
     ("mioa", Reader::Text(mioa::read), &[]),
     ("arcade", Reader::Text(arcade::read), &[(Target::Mioa, arcade::as_mioa)]),
     ("mfm", Reader::Text(mfm::read), &[]),
+    ("jani", Reader::Text(jani::read), &[]),
 ];
 
 /// The reader for files with this extension, in any case.

@@ -235,7 +235,8 @@ impl Atoms<'_> {
             let sets = labelling.sets.keys().chain(labelling.listed().into_iter().flatten());
             let known = labelling.scope.known().chain(sets.map(String::as_str));
             let what = if quoted || self.variables == 0 { "label" } else { "label or variable" };
-            return Err(Error::unknown(span, what, name, known));
+            let fault = labelling.scope.fault(name);
+            return Err(fault.unwrap_or_else(|| Error::unknown(span, what, name, known)));
         };
         let (index, _) = self.sets.borrow_mut().insert_full(name.to_owned(), set);
         Ok(Expr::variable(VarId::new(self.variables + index), Type::Bool))

@@ -6,14 +6,18 @@ use crate::network::{BinaryOp, Expr, Function, Node, Type, UnaryOp};
 /// in all enclosures. True is 1.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Enclosure {
+    /// The least `x`.
     pub low: f64,
+    /// The greatest `x`.
     pub high: f64,
+    /// What each `k` adds.
     pub slope: f64,
 }
 
 const ANYTHING: Enclosure = Enclosure::between(f64::NEG_INFINITY, f64::INFINITY);
 
 impl Enclosure {
+    /// The values from `low` to `high`.
     pub const fn between(low: f64, high: f64) -> Self {
         Self { low, high, slope: 0.0 }
     }

@@ -30,6 +30,7 @@ mod witness;
 mod writer;
 
 pub use automaton::automaton;
+pub use enclosure::Enclosure;
 pub use graph::{Arrow, Graph, graph};
 pub use moves::{Firing, Move, Progress, firings, moves};
 pub use orbits::small_quotient;

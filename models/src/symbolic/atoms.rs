@@ -52,7 +52,8 @@ impl Atoms<'_> {
             }
             (None, _) => {
                 let what = if quoted { "label" } else { "label or variable" };
-                Err(Error::unknown(span, what, name, self.network.scope.known()))
+                let unknown = || Error::unknown(span, what, name, self.network.scope.known());
+                Err(self.network.scope.fault(name).unwrap_or_else(unknown))
             }
         }
     }
