@@ -201,7 +201,9 @@ impl<'a> Writer<'a> {
             Node::If([condition, a, b]) => {
                 format!("{} ? {} : {}", operand(condition), operand(a), operand(b))
             }
-            Node::Interpreted(..) | Node::Failure(_) => unreachable!("LARES has no evaluator"),
+            Node::Interpreted(..) | Node::Failure(_) | Node::Effect(_) => {
+                unreachable!("LARES has no evaluator")
+            }
             Node::Call(function, arguments) => {
                 let arguments = Vec::from_iter(arguments.iter().map(|one| self.spell(one)));
                 format!("{}({})", function.name(), arguments.join(", "))

@@ -22,6 +22,8 @@ pub struct Behaviour {
     pub places: Vec<Span>,
     pub unguarded: Vec<(Timing, Transition)>,
     pub labels: IndexMap<String, Label>,
+    /// The source and the target of each transition as it is written, be its rate 0 or not.
+    pub edges: Vec<(usize, usize)>,
 }
 
 /// The transitions that share a guard label.
@@ -30,6 +32,8 @@ pub struct Label {
     /// `None` if they take the timing of their partners.
     pub timing: Option<Timing>,
     pub transitions: Vec<Transition>,
+    /// Where it is first mentioned.
+    pub span: Span,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -69,8 +73,9 @@ impl Behaviour {
         // Where some states are declared, another one is likely to be a slip.
         for (state, (name, &span)) in self.states.iter().zip(&self.places).enumerate() {
             if !declared.is_empty() && !declared.contains(&state) {
-                context
-                    .warn(span, &format!("`{name}` is in no `State` statement; it is a new state"));
+                let message = format!("`{name}` is in no `State` statement; it is a new state");
+                let others = self.states.iter().map(String::as_str);
+                context.slips.warn(&Name::new(name, span), message, others);
             }
         }
         Ok(())
@@ -103,6 +108,7 @@ impl Behaviour {
         parameters: &Parameters,
     ) -> Result<()> {
         let target = self.state(parameters.named(&written.target)?);
+        self.edges.push((source, target));
         let timing = written.distribution.as_ref().map(|&(timing, _)| timing);
         let value = match &written.distribution {
             Some((Timing::Timed, rate)) => parameters.amount("rate", rate),
@@ -116,8 +122,8 @@ impl Behaviour {
             self.unguarded.extend(transition.map(|one| (timing.unwrap_or(IMMEDIATE), one)));
             return Ok(());
         };
-        let name = parameters.named(label)?.text;
-        let label = self.labels.entry(name.clone()).or_default();
+        let Name { text: name, span } = parameters.named(label)?;
+        let label = self.labels.entry(name.clone()).or_insert(Label { span, ..Label::default() });
         if label.timing.zip(timing).is_some_and(|(earlier, own)| earlier != own) {
             let message = format!("`<{name}>` guards both timed and immediate transitions");
             return Err(Error::at(written.span, message).help("give one of them another label"));

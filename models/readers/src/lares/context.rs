@@ -1,11 +1,11 @@
 //! What the expansion of one model shares: its limits, and the errors found so far.
 
-use std::cell::{Cell, RefCell};
-use std::sync::Arc;
+use std::cell::Cell;
 
-use mc_models::budget::Budget;
 use mc_models::error::{Error, Errors, Result};
-use mc_models::syntax::{Source, Span};
+use mc_models::syntax::Span;
+
+use crate::slips::Slips;
 
 /// Statements, set elements and operands that a model may expand to.
 const MAX_ITEMS: usize = 4_000_000;
@@ -14,16 +14,14 @@ pub const BYTES_PER_ITEM: usize = 64;
 pub const VALUES_PER_ITEM: usize = 16;
 
 pub struct Context<'a> {
-    source: &'a Arc<Source>,
-    budget: &'a Budget,
+    pub slips: &'a Slips<'a>,
     pub errors: &'a Errors,
     items: Cell<usize>,
-    warnings: RefCell<Vec<Span>>,
 }
 
 impl<'a> Context<'a> {
-    pub fn new(source: &'a Arc<Source>, budget: &'a Budget, errors: &'a Errors) -> Self {
-        Self { source, budget, errors, items: Cell::new(0), warnings: RefCell::default() }
+    pub fn new(slips: &'a Slips<'a>, errors: &'a Errors) -> Self {
+        Self { slips, errors, items: Cell::new(0) }
     }
 
     /// Accounts for `items` that the text at `span` expands to.
@@ -34,15 +32,6 @@ impl<'a> Context<'a> {
                 format!("the model expands to more than {MAX_ITEMS} statements and operands");
             return Err(Error::limit(span, message));
         }
-        self.budget.check()
-    }
-
-    /// Warns once about a place.
-    pub fn warn(&self, span: Span, message: &str) {
-        let mut warned = self.warnings.borrow_mut();
-        if warned.len() < Errors::MAX && !warned.contains(&span) {
-            warned.push(span);
-            self.budget.warn(Error::at(span, message).within(self.source).to_string());
-        }
+        self.slips.reading.budget.check()
     }
 }

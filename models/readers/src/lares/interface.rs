@@ -183,7 +183,8 @@ impl View<'_> {
             Reactive::Join(operator, iterators, operands, span) => {
                 let all = self.each(iterators, operands, |view, operand| view.reaction(operand))?;
                 if all.is_empty() && *operator != Operator::Sync {
-                    context.warn(*span, "this operator has no operands, so it never reacts");
+                    let message = "this operator has no operands, so it never reacts".to_owned();
+                    context.slips.warn(&Name::new("", *span), message, []);
                 }
                 let joined = Reaction::join(*operator, all).map_err(|error| error.or_at(*span))?;
                 let Some(clash) = joined.clash() else { return Ok(joined) };

@@ -14,6 +14,7 @@ mod lower;
 mod parameters;
 mod parse;
 mod reaction;
+mod slips;
 mod spelling;
 mod statements;
 mod steps;
@@ -29,6 +30,7 @@ use mc_models::syntax::Source;
 
 use self::context::Context;
 use self::system::System;
+use super::slips::Slips;
 use super::{Model, Reading, Translation};
 
 /// Reads a model.
@@ -54,8 +56,11 @@ pub fn as_tree(source: &Arc<Source>, reading: &Reading) -> Result<Translation> {
 
 fn system(source: &Arc<Source>, reading: &Reading) -> Result<System> {
     let (root, beside) = Errors::gather(|errors| parse::parse(source.text(), errors))?;
-    Errors::gather(|errors| {
-        let context = Context::new(source, &reading.budget, errors);
-        instantiate::instantiate(&root, &beside, &reading.constants, &context)
-    })
+    let slips = &Slips::new(source, reading);
+    let system = Errors::gather(|errors| {
+        instantiate::instantiate(&root, &beside, &reading.constants, &Context::new(slips, errors))
+    })?;
+    slips::unused(&root, &beside, slips);
+    slips::idle(&system, slips);
+    Ok(system)
 }

@@ -18,6 +18,7 @@ use mc_models::syntax::ast::Name;
 use super::ast::{Chart, Edge, Firing};
 use crate::Reading;
 use crate::gspn::{self, binary};
+use crate::slips::{Slips, reached};
 
 /// How far from 1 the probabilities of a decision may add up.
 const TOLERANCE: f64 = 1e-9;
@@ -68,6 +69,9 @@ pub fn lower(
         activities.extend(errors.note(lowering.activity(edge, action))?);
     }
     network.activities = activities;
+    if errors.is_empty() {
+        warn_of_unreached(chart, &states, initial, &Slips::new(&network.source, reading));
+    }
     network.rewards =
         gspn::rewards(&chart.common.earnings, "action", &actions, &network.scope, errors)?;
     for rule in network.rewards.iter_mut().flat_map(|rules| &mut rules.impulses) {
@@ -78,6 +82,30 @@ pub fn lower(
     }
     network.actions = actions.into_iter().map(str::to_owned).collect();
     Ok(network)
+}
+
+/// Warns about the states and decisions that no edges lead to from the `initial` state.
+fn warn_of_unreached(chart: &Chart, states: &States, initial: i64, slips: &Slips<'_>) {
+    let simple = states.0.values().map(|covered| covered.end as usize).max().unwrap_or(0);
+    // The decisions are numbered after the states.
+    let nodes = |name: &Name| match states.0.get(&name.text) {
+        Some(covered) => covered.start as usize..covered.end as usize,
+        None => {
+            let decision = chart.decisions.iter().position(|it| it.text == name.text);
+            decision.map_or(0..0, |index| simple + index..simple + index + 1)
+        }
+    };
+    let mut edges = Vec::new();
+    for edge in &chart.edges {
+        let sources = edge.sources.iter().flat_map(nodes);
+        edges.extend(sources.map(|source| (source, nodes(&edge.target).start)));
+    }
+    let reached = reached(simple + chart.decisions.len(), initial as usize, edges);
+    let all = || chart.states.iter().chain(&chart.decisions);
+    for name in all().filter(|name| !reached[nodes(name)].contains(&true)) {
+        let message = format!("no edge leads to `{}` from the initial state", name.text);
+        slips.warn(name, message, all().map(|other| &*other.text));
+    }
 }
 
 impl States {

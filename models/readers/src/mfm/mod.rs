@@ -16,11 +16,28 @@ use std::sync::Arc;
 use mc_models::error::{Errors, Result};
 use mc_models::syntax::Source;
 
+use super::slips::Slips;
 use super::{Model, Reading};
 
 /// Reads a model.
 pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
     let file = Errors::gather(|errors| parse::parse(source, &reading.budget, errors))?;
     let network = Errors::gather(|errors| system::lower(&file, source, reading, errors))?;
+    warn_of_unused(&file, &Slips::new(source, reading));
     Ok(Model::of_network(network, file.measures, Vec::new()))
+}
+
+fn warn_of_unused(file: &ast::File, slips: &Slips<'_>) {
+    slips.unused("submodel", file.submodels.iter().map(|submodel| &submodel.name));
+    let mut declarations = vec![&file.common];
+    for submodel in &file.submodels {
+        slips.unused("parameter", &submodel.parameters);
+        if let ast::Body::Chart(chart) = &submodel.body {
+            declarations.push(&chart.common);
+        }
+    }
+    for own in declarations {
+        slips.unused_constants(&own.definitions);
+        slips.unused("variable", own.variables.iter().map(|variable| &variable.name));
+    }
 }

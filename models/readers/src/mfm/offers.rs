@@ -10,7 +10,10 @@ use mc_models::network::{
 };
 
 use super::ast::SyncAction;
+use crate::spa::moves::close;
 
+/// Stands for the action of moves that have none. No name has a line break.
+const SILENT: &str = "\n";
 /// The activities that one synchronisation may need to keep their impulses apart.
 const MAX_OFFERS: usize = 10_000;
 /// The commands in all of them.
@@ -50,12 +53,12 @@ impl Offer {
 
 impl Offers {
     pub fn add(&mut self, action: Option<String>, offer: Offer) {
-        self.0.add(action.as_deref(), [offer]);
+        self.0.add(action.as_deref().or(Some(SILENT)), [offer]);
     }
 
     /// Completes the offers of one instance.
     pub fn with_shares(mut self) -> Self {
-        for offers in self.0.actions.values_mut() {
+        for (_, offers) in self.0.actions.iter_mut().filter(|(action, _)| *action != SILENT) {
             let total = match &offers[..] {
                 [Offer { step: Step::Command(only), .. }] => only.weight.clone(),
                 all => Expr::sum(all.iter().map(|offer| total(&offer.step))),
@@ -69,7 +72,7 @@ impl Offers {
     }
 
     pub fn actions(&self) -> impl Iterator<Item = &str> {
-        self.0.actions.keys().map(String::as_str)
+        self.0.actions.keys().map(String::as_str).filter(|action| *action != SILENT)
     }
 
     /// Lets the moves of `action` earn the impulse of `rule`.
@@ -80,7 +83,12 @@ impl Offers {
     }
 
     /// `self |[sync_set]| other`.
-    pub fn compose(&mut self, sync_set: &[SyncAction], other: Self, scope: &Scope) -> Result<()> {
+    pub fn compose(
+        &mut self,
+        sync_set: &[SyncAction],
+        mut other: Self,
+        scope: &Scope,
+    ) -> Result<()> {
         let mut actions = Vec::new();
         for SyncAction { action: name, .. } in sync_set {
             if actions.contains(&&name.text) {
@@ -94,14 +102,25 @@ impl Offers {
             }
             actions.push(&name.text);
         }
+        other.put_last(&actions);
         self.0.compose(other.0, &actions, |index, left, right| {
             synchronise(&sync_set[index], merged(left), merged(right), scope)
-        })
+        })?;
+        self.put_last(&actions);
+        Ok(())
+    }
+
+    /// The order of the actions is that of the states in every output, so joint ones must come last.
+    fn put_last(&mut self, actions: &[&String]) {
+        for action in actions {
+            let offers = self.0.actions.shift_remove(*action);
+            self.0.add(Some(action), offers.expect("both sides have the action"));
+        }
     }
 
     /// Makes the offers the activities of `network`.
     pub fn settle(self, network: &mut Network) {
-        for (action, Offer { name, timing, step, earned, .. }) in self.0.close(network) {
+        for (action, Offer { name, timing, step, earned, .. }) in close(self.0, SILENT, network) {
             for (structure, rule) in earned {
                 network.rewards[structure].impulses[rule].activities.push(network.activities.len());
             }

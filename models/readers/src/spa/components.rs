@@ -5,18 +5,19 @@
 //! composition behind a prefix or a choice is a last location, with components of its own.
 
 use indexmap::IndexMap;
-use mc_models::budget::Budget;
 use mc_models::error::{Error, Result};
 use mc_models::network::compose::Process as Moves;
 use mc_models::network::{
     Activity, Assignment, BinaryOp, Command, Domain, Expr, Network, Node, Resolver, Start, Step,
     Value, VarId,
 };
-use mc_models::syntax::{Source, Span};
+use mc_models::syntax::Span;
 
 use super::ast::{Form, Process, Term};
 use super::moves::{self, INTERNAL, wrapped};
 use super::processes::{Position, Processes, resting, unguarded};
+use super::slips;
+use crate::slips::Slips;
 
 /// The prefixes and components that a model may expand to.
 const MAX_ITEMS: usize = 4_000_000;
@@ -29,8 +30,7 @@ const STACK: usize = 16 << 20;
 
 pub struct Builder<'a> {
     pub processes: &'a Processes<'a>,
-    pub source: &'a Source,
-    pub budget: &'a Budget,
+    pub slips: &'a Slips<'a>,
     pub network: Network,
     /// The variables below this id belong to a model around the specification.
     pub shared: VarId,
@@ -88,11 +88,17 @@ impl<'a> Builder<'a> {
             let mut moves = Moves::default();
             if let Form::Hide(actions, inner) = &position.term.form {
                 moves = builder.compose(position.at(inner))?;
-                actions.iter().for_each(|action| moves.hide(&action.text, |moves| moves));
+                slips::unhidden(&moves, actions, builder.slips);
+                for action in actions {
+                    let hidden = moves.actions.swap_remove(&action.text);
+                    moves.add(Some(INTERNAL), hidden.into_iter().flatten());
+                }
             } else if let Form::Parallel(first, rest) = &position.term.form {
                 moves = builder.compose(position.at(first))?;
                 for (shared, next) in rest {
-                    moves::compose(&mut moves, shared, builder.compose(position.at(next))?)?;
+                    let right = builder.compose(position.at(next))?;
+                    slips::unmatched([&moves, &right], shared, builder.slips);
+                    moves::compose(&mut moves, shared, right)?;
                 }
             }
             Ok(moves)
@@ -117,7 +123,7 @@ impl<'a> Builder<'a> {
             let message = format!("the model expands to more than {MAX_ITEMS} prefixes");
             return Err(Error::limit(span, message));
         }
-        self.budget.check()
+        self.slips.reading.budget.check()
     }
 
     fn component(&mut self, start: Position<'a>) -> Result<Moves> {
@@ -194,8 +200,8 @@ impl<'a> Builder<'a> {
                 let weight = position.number(&prefix.value)?;
                 let step = Step::Command(Command { guard, weight, updates, span: prefix.span });
                 let name = prefix.action.text.clone();
-                let visible = Some(&*prefix.action.text).filter(|action| *action != INTERNAL);
-                moves.add(visible, [Activity { name, action: None, timing: prefix.timing, step }]);
+                let activity = Activity { name, action: None, timing: prefix.timing, step };
+                moves.add(Some(&prefix.action.text), [activity]);
             }
             Form::Parallel(..) | Form::Hide(..) => {
                 let (location, updates) = self.jump(origin, &position)?;
@@ -203,7 +209,7 @@ impl<'a> Builder<'a> {
                 let entry = Step::Command(Command { guard, weight: Expr::int(1), updates, span });
                 let inner = self.components[origin.component].locations[location].inner.clone();
                 let inner = inner.expect("a composition has the moves of its components");
-                self.spend(inner.actions.values().flatten().chain(&inner.silent).count(), span)?;
+                self.spend(inner.actions.values().flatten().count(), span)?;
                 moves.interleave(wrapped(inner, |step| Step::Sync(vec![entry.clone(), step])));
             }
         }
@@ -252,7 +258,8 @@ impl<'a> Builder<'a> {
         }
         let owned = target.is_start() || !(arguments.is_empty() && fixed.is_empty());
         let owner = if owned { process.name.text.as_str() } else { "" };
-        let text = if target.is_start() { "" } else { &self.source.text()[span.start..span.end] };
+        let text =
+            if target.is_start() { "" } else { &self.slips.source.text()[span.start..span.end] };
         let key = (owner, text, fixed);
         if let Some(known) = self.components[component].locations.get_index_of(&key) {
             return Ok((known, arguments));

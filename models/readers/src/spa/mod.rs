@@ -2,10 +2,11 @@
 
 pub mod ast;
 mod components;
-mod moves;
+pub(crate) mod moves;
 mod observers;
 mod parse;
 mod processes;
+mod slips;
 
 use std::sync::Arc;
 
@@ -15,9 +16,10 @@ use self::components::Builder;
 use self::observers::{Occurrences, observe};
 use self::processes::Processes;
 use super::definitions::define_all;
+use super::slips::Slips;
 use super::{Model, Reading};
 use mc_models::error::{Errors, Result};
-use mc_models::network::{Network, VarId};
+use mc_models::network::{Activity, Network, VarId};
 use mc_models::syntax::Source;
 
 /// Reads a model.
@@ -45,11 +47,15 @@ pub fn lower(
     errors.stop()?;
     let shared = VarId::new(network.variables.len());
     let (components, open) = (Vec::new(), Vec::new());
-    let mut builder =
-        Builder { processes, source, budget, network, shared, components, open, items: 0 };
-    let moves = builder.compose(processes.root(specification.span)?)?;
+    let (root, slips) = (processes.root(specification.span)?, &Slips::new(source, reading));
+    slips::unreached(processes, root.process, slips);
+    slips.unused_constants(&specification.constants);
+    let mut builder = Builder { processes, slips, network, shared, components, open, items: 0 };
+    let moves = builder.compose(root)?;
     let Builder { mut network, components, .. } = builder;
-    moves.install(&mut network);
+    for (action, activity) in moves::close(moves, moves::INTERNAL, &mut network) {
+        network.activities.push(Activity { action, ..activity });
+    }
     let occurrences = Occurrences::name(&components, processes, &mut network);
     observe(specification, processes, &occurrences, &mut network, budget, errors)?;
     Ok(network)
