@@ -1,6 +1,6 @@
 //! Lists of components, and conditions on them.
 
-use mc_models::error::{Cause, Error, Result};
+use mc_models::error::{Error, Errors, Result};
 use mc_models::network::Resolver;
 use mc_models::syntax::Span;
 use mc_models::syntax::ast::Name;
@@ -12,12 +12,8 @@ use super::resolve::Reader;
 /// Refuses more components than a system or a list may have.
 pub fn admit(count: usize, span: Span) -> Result<()> {
     const MAX_COMPONENTS: usize = 10_000;
-    let message = || format!("there are more than {MAX_COMPONENTS} components, the limit");
-    if count <= MAX_COMPONENTS {
-        Ok(())
-    } else {
-        Err(Error::new(Cause::Size, message()).or_at(span))
-    }
+    let excess = || format!("there are more than {MAX_COMPONENTS} components");
+    if count <= MAX_COMPONENTS { Ok(()) } else { Err(Error::limit(span, excess())) }
 }
 
 impl Reader<'_> {
@@ -38,11 +34,9 @@ impl Reader<'_> {
                     continue;
                 }
                 Names::Numbered(stem, first, last, suffix) => {
-                    let (span, first, last) = (
-                        stem.span.to(last.span),
-                        self.constants.whole(first)?,
-                        self.constants.whole(last)?,
-                    );
+                    let last = last.as_ref().unwrap_or(first);
+                    let span = stem.span.to(last.span);
+                    let (first, last) = (self.constants.whole(first)?, self.constants.whole(last)?);
                     if first < 0 || first > last {
                         return Err(Error::at(
                             span,
@@ -76,6 +70,10 @@ impl Reader<'_> {
     }
 
     pub fn vote(&self, condition: &Condition) -> Result<Vote> {
+        Errors::gather(|errors| self.count(condition, errors))
+    }
+
+    fn count(&self, condition: &Condition, errors: &Errors) -> Result<Vote> {
         let operands = match condition {
             Condition::Not(inner) => {
                 return self.vote(inner).map(|vote| Vote { negated: !vote.negated, ..vote });
@@ -86,7 +84,7 @@ impl Reader<'_> {
         let (mut vote, mut list) = (single(None), Vec::new());
         for operand in operands {
             match operand {
-                Condition::Names(Names::Numbered(stem, ..))
+                Condition::Names(Names::Numbered(stem, _, Some(_), _))
                     if !matches!(condition, Condition::AtLeast(..)) =>
                 {
                     return Err(Error::at(
@@ -95,10 +93,10 @@ impl Reader<'_> {
                     ));
                 }
                 Condition::Names(names) => list.push(names.clone()),
-                _ => vote.others.push(self.vote(operand)?),
+                _ => vote.others.extend(errors.note(self.vote(operand))?),
             }
         }
-        for Name { text, span } in self.expand(&list)? {
+        errors.each(self.expand(&list)?, |Name { text, span }| {
             match text.split_once('.').unwrap_or((&text, "down")) {
                 (name, "down") => vote.components.push(self.find(name, span)?),
                 (name, "up") => {
@@ -108,7 +106,9 @@ impl Reader<'_> {
                     return Err(Error::at(span, format!("expected `{name}.down` or `{name}.up`")));
                 }
             }
-        }
+            Ok(())
+        })?;
+        errors.stop()?;
         vote.components.sort_unstable();
         let count = vote.components.len() + vote.others.len();
         vote.needed = match condition {

@@ -1,7 +1,5 @@
 //! Arcade's templates: a file is a list of fields, `NAME: value`, each on lines of its own.
 
-use std::rc::Rc;
-
 use chumsky::prelude::*;
 use mc_models::error::{Error, Errors, Result};
 use mc_models::syntax::ast::{Expr, Name};
@@ -75,8 +73,6 @@ pub struct Field<'a> {
     pub key: Key,
     pub name: Name,
     value: Tokens<'a>,
-    /// The errors in the values of all fields, which are reported with the first that is met.
-    faults: Option<Rc<Error>>,
 }
 
 /// Some names.
@@ -85,8 +81,8 @@ pub enum Names {
     One(Name),
     /// The `...` in `disk_1, ..., disk_10`.
     Ellipsis(Span),
-    /// `disk[1..N]`, and what follows it.
-    Numbered(Name, Expr, Expr, String),
+    /// `disk[1..N]` or `disk[1]`, and what follows it.
+    Numbered(Name, Expr, Option<Expr>, String),
 }
 
 /// A condition on which components are down.
@@ -131,8 +127,7 @@ pub fn parse<'a>(text: &'a str, errors: &Errors) -> Result<(Vec<Definition>, Vec
     }
     let constant = Definition::rule(name(), expressions().full).then_ignore(newline());
     let constants = recover(constant.boxed(), &constants, text, errors)?;
-    let faults = Errors::gather(|errors| check_values(&fields, errors)).err().map(Rc::new);
-    fields.iter_mut().for_each(|field| field.faults.clone_from(&faults));
+    check_values(&fields, errors)?;
     Ok((constants, fields))
 }
 
@@ -160,7 +155,7 @@ fn field<'a>(
     let (spelled, span) = (words.join(" ").replace('_', " "), name[0].1.to(name[name.len() - 1].1));
     let name = Name { text: text[span.start..span.end].to_owned(), span };
     match KEYS.iter().find(|(known, _)| *known == spelled) {
-        Some(&(_, key)) => Ok(Field { key, name, value: value.to_vec(), faults: None }),
+        Some(&(_, key)) => Ok(Field { key, name, value: value.to_vec() }),
         None => Err(Error::at(span, format!("unknown field `{}`", name.text))
             .suggest(&spelled, KEYS.iter().map(|(known, _)| *known))),
     }
@@ -180,16 +175,15 @@ pub struct Values<'a> {
 
 impl Field<'_> {
     pub fn value<'a, T: 'a>(&'a self, rule: &Rule<'a, T>) -> Result<T> {
-        let value = run(&rule.clone().then_ignore(newline()).boxed(), &self.value);
-        let Some(faults) = &self.faults else { return value };
-        Errors::gather(|errors| errors.note(value)?.ok_or_else(|| Error::clone(faults)))
+        run(&rule.clone().then_ignore(newline()).boxed(), &self.value)
     }
 }
 
 impl Values<'_> {
     pub fn new() -> Self {
         let (number, title) = (expressions().sum, named(dotted()));
-        let range = between("[", pair(number.clone(), "..", number.clone()), "]");
+        let last = symbol("..").ignore_then(number.clone()).or_not();
+        let range = between("[", number.clone().then(last), "]");
         let suffix =
             or_default(symbol(".").ignore_then(name()).map(|name| format!(".{}", name.text)));
         let names = one_of![

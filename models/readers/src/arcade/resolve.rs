@@ -2,7 +2,7 @@
 
 use indexmap::IndexSet;
 use mc_models::budget::Budget;
-use mc_models::error::{Error, Result};
+use mc_models::error::{Error, Errors, Result};
 use mc_models::network::{Resolver, Scope};
 use mc_models::syntax::ast::Name;
 
@@ -23,6 +23,7 @@ pub struct Reader<'a> {
     pub values: Values<'a>,
     repaired: IndexSet<usize>,
     units: IndexSet<String>,
+    errors: &'a Errors,
 }
 
 /// A field that opens a template, and those that fill it in.
@@ -33,17 +34,16 @@ pub fn resolve<'a>(
     fields: &'a [Field<'a>],
     constants: &'a Scope,
     budget: &Budget,
+    errors: &'a Errors,
 ) -> Result<Architecture> {
     let opens =
         |key| matches!(key, Key::Component | Key::RepairUnit | Key::SpareUnit | Key::SystemDown);
-    let blocks = fields
-        .chunk_by(|_, next| !opens(next.key))
-        .map(Block::checked)
-        .collect::<Result<Vec<_>>>()?;
+    let blocks: Vec<_> = fields.chunk_by(|_, next| !opens(next.key)).map(Block).collect();
+    errors.each(&blocks, |block| block.check())?;
     let of = |key| blocks.iter().copied().filter(move |block| block.0[0].key == key);
     let (system, values) = (Architecture::default(), Values::new());
     let (repaired, units) = (IndexSet::new(), IndexSet::new());
-    let mut reader = Reader { constants, system, values, repaired, units };
+    let mut reader = Reader { constants, system, values, repaired, units, errors };
     let ranges =
         of(Key::Component).map(|block| reader.declare(block)).collect::<Result<Vec<_>>>()?;
     if ranges.is_empty() {
@@ -56,24 +56,20 @@ pub fn resolve<'a>(
         range.for_each(|index| reader.system.components[index] = component.clone());
         budget.check()?;
     }
-    of(Key::RepairUnit).try_for_each(|block| reader.repair_unit(block))?;
-    of(Key::SpareUnit).try_for_each(|block| reader.spare_unit(block))?;
-    for Block(fields) in of(Key::SystemDown) {
+    errors.each(of(Key::RepairUnit), |block| reader.repair_unit(block))?;
+    errors.each(of(Key::SpareUnit), |block| reader.spare_unit(block))?;
+    errors.each(of(Key::SystemDown), |Block(fields)| {
         let down = reader.vote(&fields[0].value(&reader.values.condition)?)?;
-        if reader.system.down.replace(down).is_some() {
-            return Err(repeated(&fields[0].name));
-        }
-    }
+        reader.system.down.replace(down).map_or(Ok(()), |_| Err(fields[0].name.declared_twice("")))
+    })?;
+    errors.stop()?;
     reader.refuse_idle_spares().map(|()| reader.system)
 }
 
-fn repeated(name: &Name) -> Error {
-    Error::at(name.span, format!("`{}` is declared twice", name.text))
-}
-
 impl<'a> Block<'a> {
-    fn checked(fields: &'a [Field<'a>]) -> Result<Self> {
+    fn check(self) -> Result<()> {
         use Key::*;
+        let fields = self.0;
         for (index, Field { key, name, .. }) in fields.iter().enumerate() {
             let (fits, home) = match key {
                 Component | RepairUnit | SpareUnit | SystemDown => continue,
@@ -90,10 +86,10 @@ impl<'a> Block<'a> {
                 return Err(Error::at(name.span, format!("`{}` belongs under {home}", name.text)));
             }
             if fields[..index].iter().any(|earlier| earlier.key == *key) {
-                return Err(repeated(name));
+                return Err(name.declared_twice(""));
             }
         }
-        Ok(Self(fields))
+        Ok(())
     }
 
     fn field(self, key: Key) -> Option<&'a Field<'a>> {
@@ -111,10 +107,12 @@ impl<'a> Reader<'a> {
         let first = self.system.names.len();
         for name in self.expand(&block.0[0].value(&self.values.names)?)? {
             if name.text.contains('.') {
-                return Err(Error::at(name.span, "the name of a component cannot have a dot"));
+                let message = "the name of a component cannot have a dot";
+                self.errors.report(Error::at(name.span, message))?;
             }
             if self.system.components.insert(name.text.clone(), Component::default()).is_some() {
-                return Err(repeated(&name));
+                self.errors.report(name.declared_twice(""))?;
+                continue;
             }
             super::names::admit(self.system.names.len() + 1, name.span)?;
             self.system.names.push(name);
@@ -123,25 +121,26 @@ impl<'a> Reader<'a> {
     }
 
     fn component(&mut self, block: Block<'a>, own: &std::ops::Range<usize>) -> Result<Component> {
-        let destruction =
-            block.field(Key::Destruction).map(|it| self.dependency(it, own)).transpose()?;
-        let modes = self.modes(block, own)?;
-        let failure = match (block.field(Key::Failure), destruction) {
-            (None, Some(_)) => None,
-            _ => Some(self.failure(block.required(Key::Failure, "TIME-TO-FAILURE")?, &modes)?),
+        let errors = self.errors;
+        let destruction = block.field(Key::Destruction).map(|it| self.dependency(it, own));
+        let is_destructible = destruction.is_some();
+        let destruction = errors.note(destruction.transpose())?.flatten();
+        let modes = errors.note(self.modes(block, own))?;
+        let failure = match (block.field(Key::Failure), &modes) {
+            (None, _) if is_destructible => None,
+            (Some(field), None) => errors.note(self.erlang(&field.value(&self.values.times)?))?,
+            _ => errors.note(self.failure(block, modes.as_deref().unwrap_or_default()))?,
         };
         let repair =
             block.field(Key::Repair).map(|field| match &field.value(&self.values.times)?[..] {
                 one @ [_] => self.erlang(one),
                 _ => Err(Error::at(field.name.span, "a component has one time to repair")),
             });
-        Ok(Component {
-            modes,
-            failure,
-            repair: repair.transpose()?,
-            destruction,
-            ..Component::default()
-        })
+        // A faulty time to repair stays one, or its repair unit would miss it.
+        let faulty = Some(Erlang { phases: 1, rates: Vec::new() });
+        let repair = errors.note(repair.transpose())?.unwrap_or(faulty);
+        let modes = modes.unwrap_or_default();
+        Ok(Component { modes, failure, repair, destruction, ..Component::default() })
     }
 
     fn dependency(&mut self, field: &'a Field<'a>, own: &std::ops::Range<usize>) -> Result<usize> {
@@ -188,7 +187,8 @@ impl<'a> Reader<'a> {
     }
 
     /// A component that is off does not fail, unless the times are given for that mode too.
-    fn failure(&self, field: &'a Field<'a>, modes: &[Mode]) -> Result<Erlang> {
+    fn failure(&self, block: Block<'a>, modes: &[Mode]) -> Result<Erlang> {
+        let field = block.required(Key::Failure, "TIME-TO-FAILURE")?;
         let Erlang { phases, rates } = self.erlang(&field.value(&self.values.times)?)?;
         let combinations = 1usize << modes.len();
         let power = modes.iter().rev().enumerate().find(|(_, mode)| mode.group == Group::Power);
@@ -246,11 +246,12 @@ impl<'a> Reader<'a> {
         let title = block.0[0].value(&self.values.title)?;
         let kind = if block.0[0].key == Key::RepairUnit { "Unit" } else { "Spares" };
         let name = Name { text: format!("{kind}_{}", title.text.replace('.', "_")), ..title };
-        if self.units.insert(name.text.clone()) { Ok(name) } else { Err(repeated(&title)) }
+        if self.units.insert(name.text.clone()) { Ok(name) } else { Err(title.declared_twice("")) }
     }
 
     fn members(&self, field: &'a Field<'a>) -> Result<Vec<(usize, Name)>> {
         let names = self.expand(&field.value(&self.values.names)?)?;
+        Error::all(names.iter().filter_map(|name| self.find(&name.text, name.span).err()))?;
         names.into_iter().map(|name| Ok((self.find(&name.text, name.span)?, name))).collect()
     }
 

@@ -1,7 +1,7 @@
 //! A MIOA specification as it is written.
 
 use mc_models::syntax::Span;
-use mc_models::syntax::ast::{Expr, Name};
+use mc_models::syntax::ast::{Expr, Kind, Name};
 
 use crate::Measure;
 use crate::definitions::Definition;
@@ -29,6 +29,7 @@ pub enum Type {
     Real,
     /// A range, some symbols, or the name of a type.
     Set(Set),
+    /// A set without parts stands for the indices that `create` gives the initial value.
     Array(Set, Box<Type>),
     Queue(Expr, Box<Type>),
 }
@@ -143,6 +144,29 @@ pub struct Reward {
     pub value: Expr,
     /// The actions that earn it; without any it is earned per unit of time.
     pub actions: Vec<Selector>,
+}
+
+impl Automaton {
+    /// The values that its effects assign to `variable` as a whole.
+    pub fn assigned_to(&self, variable: &str) -> Vec<&Expr> {
+        let mut open: Vec<&Statement> = self.rules.iter().flat_map(|rule| &rule.effect).collect();
+        let mut values = Vec::new();
+        while let Some(statement) = open.pop() {
+            match statement {
+                Statement::Assign(Expr { kind: Kind::Name(name), .. }, value)
+                    if name == variable =>
+                {
+                    values.push(value)
+                }
+                Statement::If(arms, otherwise) => {
+                    open.extend(arms.iter().flat_map(|(_, block)| block).chain(otherwise))
+                }
+                Statement::While(_, body) | Statement::For(_, _, body) => open.extend(body),
+                _ => {}
+            }
+        }
+        values
+    }
 }
 
 impl Set {

@@ -12,7 +12,7 @@ use super::compile::{Family, View};
 use super::data::Datum;
 use super::interface::{self, Interface, Port};
 use super::system::{Instance, Routine, Rule, System};
-use super::types::{admit_width, twice};
+use super::types::admit_width;
 
 /// The actions of one copy, by their full names.
 type Ports = IndexMap<String, (Action, Port)>;
@@ -26,13 +26,18 @@ impl System {
         let range = parameter.as_ref().map(|(_, set)| compiler.range(set)).transpose()?;
         let mut family =
             Family { range, start: self.initial.len(), width: 0, variables: IndexMap::new() };
-        for (name, ty, _) in &variables {
-            let ty = compiler.ty(ty, name.span)?;
+        let mut initials = Vec::new();
+        for (name, ty, initial) in &variables {
+            let ty = compiler.ty(&sized(ty, initial), name.span);
+            let Some(ty) = compiler.note_for(name, ty)? else { continue };
+            if family.variables.contains_key(&name.text) {
+                compiler.report(name.declared_twice(""))?;
+                continue;
+            }
             let offset = family.width;
             family.width += ty.width();
-            if family.variables.insert(name.text.clone(), (offset, ty)).is_some() {
-                return Err(twice(name));
-            }
+            family.variables.insert(name.text.clone(), (offset, ty));
+            initials.push(initial);
         }
         let copies = family.range.as_ref().map_or(1, |range| range.len());
         admit_width(
@@ -43,16 +48,24 @@ impl System {
 
         compiler.locals.clear();
         parameter.iter().for_each(|(name, _)| compiler.bind(&name.text, family.range.clone()));
-        let values =
-            variables.iter().map(|(.., value)| compiler.expr(value)).collect::<Result<Vec<_>>>()?;
+        let mut values = Vec::new();
+        for (initial, (_, ty)) in initials.into_iter().zip(family.variables.values()) {
+            let code = compiler.value_for(ty, initial);
+            values.push(compiler.note(code)?);
+        }
         let parameters: Vec<_> = family.range.iter().flat_map(|range| range.values()).collect();
         for index in 0..copies {
             let (base, parameter) =
                 (family.start + index * family.width, parameters.get(index).cloned());
             for ((offset, ty), code) in family.variables.values().zip(&values) {
-                let value = compiler.machine(parameter.as_slice()).value(code, &[])?;
-                let stored = compiler.pool.store(ty, &value, &mut self.initial[base + offset..]);
-                stored.map_err(|message| Error::at(code.span, message))?;
+                let Some(code) = code else { continue };
+                let stored =
+                    compiler.machine(parameter.as_slice()).value(code, &[]).and_then(|it| {
+                        let stored =
+                            compiler.pool.store(ty, &it, &mut self.initial[base + offset..]);
+                        stored.map_err(|message| Error::at(code.span, message))
+                    });
+                compiler.note(stored)?;
             }
             let name = match &parameter {
                 None => name.text.clone(),
@@ -79,7 +92,7 @@ impl System {
         let mut rates = Vec::new();
         for declared in automaton.signature.iter().filter(|it| it.direction == Direction::Delay) {
             let name = &declared.actions.name;
-            if automaton.rules.iter().any(|rule| assigns(&rule.effect, &name.text))
+            if !automaton.assigned_to(&name.text).is_empty()
                 && !automaton.variables.iter().any(|(variable, ..)| variable.text == name.text)
             {
                 rates.push((name.clone(), ast::Type::Real, self.fixed_rate(declared)?));
@@ -116,26 +129,42 @@ impl System {
             .for_each(|(name, _)| self.compiler.bind(&name.text, range.clone()));
         let first = self.copies.partition_point(|copy| copy.family < family);
         let mut ports = vec![Ports::new(); range.map_or(1, |range| range.len())];
+        let mut is_sound = true;
         for declared in &automaton.signature {
-            self.declare(declared, first, &mut ports)?;
+            let declared = self.declare(declared, first, &mut ports);
+            is_sound &= self.compiler.note(declared)?.is_some();
         }
         for rule in &automaton.rules {
-            let indices = self.compiler.indices(&rule.actions)?;
-            let routine = Arc::new(self.routine(rule, &indices, automaton, family)?);
-            let before = self.rules.len();
-            for (copy, own) in (first..).zip(&mut ports) {
-                self.attach(rule, &indices, &routine, copy, own)?;
-            }
-            if self.rules.len() == before {
-                return Err(Error::at(
-                    rule.actions.name.span,
-                    "the signature has no action with these indices",
-                ));
-            }
+            // Rules cannot be matched with a faulty signature.
+            let ports = if is_sound { &mut ports[..] } else { &mut [] };
+            let added = self.add_rules(rule, automaton, family, ports);
+            self.compiler.note(added)?;
         }
         self.compiler.locals.clear();
         let own = |ports: Ports| interface::of_ports(ports.into_values().map(|(_, port)| port));
         interface::parallel(ports.into_iter().map(own))
+    }
+
+    /// Compiles `rule` for the copies of `family`, which have these `ports`.
+    fn add_rules(
+        &mut self,
+        rule: &ast::Rule,
+        automaton: &Automaton,
+        family: usize,
+        ports: &mut [Ports],
+    ) -> Result<()> {
+        let indices = self.compiler.indices(&rule.actions)?;
+        let routine = Arc::new(self.routine(rule, &indices, automaton, family)?);
+        let first = self.copies.partition_point(|copy| copy.family < family);
+        let before = self.rules.len();
+        for (copy, own) in (first..).zip(&mut *ports) {
+            self.attach(rule, &indices, &routine, copy, own)?;
+        }
+        if self.rules.len() == before && !ports.is_empty() {
+            let message = "the signature has no action with these indices";
+            return Err(Error::at(rule.actions.name.span, message));
+        }
+        Ok(())
     }
 
     fn declare(&mut self, declared: &Declared, first: usize, ports: &mut [Ports]) -> Result<()> {
@@ -160,7 +189,7 @@ impl System {
                     .insert(full.clone(), (action, port))
                     .is_some_and(|(_, it)| it.direction != direction)
                 {
-                    return Err(twice(&Name { text: full, span }));
+                    return Err(Name::new(full, span).declared_twice(""));
                 }
                 self.ports += 1;
             }
@@ -185,7 +214,6 @@ impl System {
             .enumerate()
             .map(|(i, index)| index.bound.clone().unwrap_or(format!("#{i}")));
         let names: Vec<String> = names.collect();
-        names.iter().for_each(|name| self.compiler.bind(name, None));
         let rate = match (
             rule.direction,
             &rule.rate,
@@ -205,13 +233,14 @@ impl System {
             _ => None,
         };
         let compiler = &mut self.compiler;
+        names.iter().for_each(|name| compiler.bind(name, None));
         compiler.view = View::Own(family);
         let routine = Routine {
             action: rule.actions.name.clone(),
             precondition: rule.precondition.as_ref().map(|it| compiler.expr(it)).transpose()?,
             rate: rate.map(|it| compiler.expr(&it)).transpose()?,
             effect: compiler.block(&rule.effect)?,
-            writes: std::mem::take(&mut compiler.writes),
+            writes: Vec::from_iter(std::mem::take(&mut compiler.writes)),
         };
         compiler.view = View::None;
         compiler.locals.truncate(outer);
@@ -293,13 +322,18 @@ fn declaration<'a>(rule: &ast::Rule, automaton: &'a Automaton) -> Result<&'a Dec
     }
 }
 
-fn assigns(block: &[ast::Statement], name: &str) -> bool {
-    block.iter().any(|statement| match statement {
-        ast::Statement::Assign(target, _) => matches!(&target.kind, Kind::Name(it) if it == name),
-        ast::Statement::If(arms, otherwise) => {
-            assigns(otherwise, name) || arms.iter().any(|(_, block)| assigns(block, name))
-        }
-        ast::Statement::While(_, body) | ast::Statement::For(_, _, body) => assigns(body, name),
-        ast::Statement::Update(_) | ast::Statement::Let(..) => false,
-    })
+/// `ty`, with the indices that `create` gives its `initial` value if it is an array without any.
+fn sized(ty: &ast::Type, initial: &Expr) -> ast::Type {
+    let mut ty = ty.clone();
+    if let ast::Type::Array(indices, _) = &mut ty {
+        initial.walk(&mut |part| {
+            if let Kind::Call(function, arguments) = &part.kind
+                && let ("create", [first, last], []) =
+                    (&*function.text, &arguments[..], &indices.parts[..])
+            {
+                indices.parts.push(ast::Part::Between(first.clone(), last.clone()));
+            }
+        });
+    }
+    ty
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 use mc_models::budget::Budget;
-use mc_models::error::{Cause, Error, Result};
+use mc_models::error::{Cause, Error, Errors, Result};
 use mc_models::network::{Function, Resolver, Scope, VarId};
 use mc_models::syntax::Span;
 use mc_models::syntax::ast::{Expr, Kind, MAX_DEPTH, Name};
@@ -15,6 +15,7 @@ use super::code::{Code, Container, Members, Op, Place, Program, Quantifier, Stat
 use super::data::{Datum, Pool, Range, Symbol, Type};
 use super::machine::Machine;
 use super::parse::QUANTIFIERS;
+use super::types::admit_width;
 
 /// All that has been declared so far.
 pub struct Compiler {
@@ -35,6 +36,10 @@ pub struct Compiler {
     pub writes: BTreeSet<usize>,
     pub view: View,
     pub locals: Vec<Local>,
+    /// The type of the variable whose value is being compiled.
+    target: Option<Type>,
+    /// The errors that have been set aside. No code of the system runs while there are any.
+    pub mistakes: Vec<Error>,
 }
 
 /// A label without a parameter, which later code may use.
@@ -90,7 +95,29 @@ impl Compiler {
             writes: BTreeSet::new(),
             view: View::None,
             locals: Vec::new(),
+            target: None,
+            mistakes: Vec::new(),
         }
+    }
+
+    /// Sets bad input aside, as [`Errors`] does. The compiler outlives those.
+    pub fn report(&mut self, error: Error) -> Result<()> {
+        if error.cause() != Cause::Input || self.mistakes.len() >= Errors::MAX {
+            return Err(error);
+        }
+        self.mistakes.push(error);
+        Ok(())
+    }
+
+    /// The value of `result`, or `None` once its error is reported.
+    pub fn note<T>(&mut self, result: Result<T>) -> Result<Option<T>> {
+        result.map(Some).or_else(|error| self.report(error).map(|()| None))
+    }
+
+    /// Like [`Compiler::note`] for the declaration of `name`, whose uses then repeat the error.
+    pub fn note_for<T>(&mut self, name: &Name, result: Result<T>) -> Result<Option<T>> {
+        let result = result.inspect_err(|error| self.constants.fail(name, error));
+        self.note(result)
     }
 
     pub fn machine(&mut self, locals: &[Datum]) -> Machine<'_> {
@@ -115,8 +142,47 @@ impl Compiler {
     }
 
     pub fn expr(&mut self, expr: &Expr) -> Result<Code> {
-        let op = stacker::maybe_grow(1 << 17, 1 << 22, || self.op(expr))?;
+        let op = match stacker::maybe_grow(1 << 17, 1 << 22, || self.op(expr)) {
+            // Code that sees no variable is run at once, so it must be sound.
+            Err(error) if self.view != View::None => {
+                self.report(error)?;
+                Op::Constant(Datum::bool(false))
+            }
+            op => op?,
+        };
         Ok(Code { op, span: expr.span })
+    }
+
+    /// The code of a `value` for a variable of type `ty`.
+    pub fn value_for(&mut self, ty: &Type, value: &Expr) -> Result<Code> {
+        self.target = Some(ty.clone());
+        let code = self.expr(value);
+        self.target = None;
+        code
+    }
+
+    /// `create(first, last)`. Definition 13 leaves its items open; here they are the plainest values
+    /// that the variable at hand can hold.
+    fn create(&mut self, first: &Expr, last: &Expr) -> Result<Op> {
+        let (range, span) = (self.numbers(Some(first), last)?, first.span.to(last.span));
+        admit_width(range.len(), span)?;
+        let mut ty = self.target.as_ref().unwrap_or(&Type::Real);
+        while let Type::Array(_, item) = ty {
+            ty = item;
+        }
+        let item = match ty {
+            Type::Bool => Datum::bool(false),
+            Type::Real => Datum::int(0),
+            Type::Range(Range::Numbers(low, high)) => Datum::int(0.clamp(*low, *high).into()),
+            Type::Range(Range::Symbols(symbols)) => {
+                self.pinned.insert(symbols[0]);
+                Datum::Symbol(symbols[0])
+            }
+            Type::Queue(..) => Datum::Queue(Arc::new([])),
+            _ => return Err(Error::at(span, "an array of terms starts with a term that fills it")),
+        };
+        let items = vec![item; range.len()];
+        Ok(Op::Constant(Datum::Array(Arc::new((range, items)))))
     }
 
     fn all(&mut self, exprs: &[Expr]) -> Result<Vec<Code>> {
@@ -189,6 +255,11 @@ impl Compiler {
                 )));
             }
             Op::Container(operation, self.all(arguments)?)
+        } else if let ("create", [first, last]) = (&*name.text, arguments)
+            && self.local("create").is_none()
+            && !self.families.values().any(|family| family.variables.contains_key("create"))
+        {
+            self.create(first, last)?
         } else if let Some(function) = Function::named(&name.text) {
             arity(function.arity().contains(&arguments.len()))?;
             Op::Math(function, self.all(arguments)?)
@@ -245,6 +316,9 @@ impl Compiler {
     }
 
     fn unknown(&self, name: &str, span: Span) -> Error {
+        if let Some(fault) = name.split('.').find_map(|part| self.constants.fault(part)) {
+            return fault;
+        }
         let variables = self.families.values().flat_map(|family| family.variables.keys());
         let known = (variables.clone().chain(self.functions.keys()).chain(&self.pool.symbols))
             .chain(self.labels.keys())
@@ -372,9 +446,13 @@ impl Compiler {
 
     pub fn block(&mut self, block: &[ast::Statement]) -> Result<Vec<Statement>> {
         let outer = self.locals.len();
-        let block = block.iter().map(|statement| self.statement(statement)).collect();
+        let mut compiled = Vec::new();
+        for statement in block {
+            let statement = self.statement(statement);
+            compiled.extend(self.note(statement)?);
+        }
         self.locals.truncate(outer);
-        block
+        Ok(compiled)
     }
 
     fn statement(&mut self, statement: &ast::Statement) -> Result<Statement> {
@@ -388,6 +466,11 @@ impl Compiler {
                     )
                 };
                 let queue = call.operands().into_iter().find(|operand| is_queue(self, operand));
+                let before = self.mistakes.len();
+                if queue.is_none() && self.expr(call).is_ok() && self.mistakes.len() > before {
+                    // The queue is misspelt, and that has been reported.
+                    return Ok(Statement::If(Vec::new(), Vec::new()));
+                }
                 self.assignment(
                     queue.ok_or_else(|| Error::at(call.span, "this changes no queue"))?,
                     call,
@@ -417,19 +500,20 @@ impl Compiler {
     }
 
     fn assignment(&mut self, target: &Expr, value: &Expr) -> Result<Statement> {
-        let (path, code) = (path(target), self.expr(value)?);
+        let path = path(target);
         if let [(name, [])] = path[..]
             && let Some(local) = self.local(name)
         {
-            return Ok(Statement::Set(local, code));
+            return Ok(Statement::Set(local, self.expr(value)?));
         }
         match self.place(&path, target.span)? {
             Some((place, [])) => {
                 self.writes.extend(place.extent());
+                let code = self.value_for(&place.ty, value)?;
                 Ok(Statement::Store(place, code, target.span.to(value.span)))
             }
             Some(_) => Err(Error::at(target.span, "only the items of an array can be assigned to")),
-            None => Err(match self.expr(target) {
+            None => Err(match self.op(target) {
                 Ok(_) => Error::at(target.span, "this is not a variable"),
                 Err(unknown) => unknown,
             }),

@@ -8,7 +8,6 @@ use mc_models::syntax::ast::Name;
 use super::ast::{Automaton, Composition, Specification};
 use super::interface::{self, Interface, Wiring};
 use super::system::System;
-use super::types::twice;
 
 #[derive(Clone, Copy)]
 enum Unit<'a> {
@@ -39,18 +38,20 @@ impl System {
                 Unit::Automaton(automaton) => self.interface(automaton)?,
                 Unit::Composition(composition) => {
                     for declared in &composition.signature {
-                        self.compiler.selected(&declared.actions, &self.actions)?;
+                        let known = self.compiler.selected(&declared.actions, &self.actions);
+                        self.compiler.note(known)?;
                     }
                     parallel(composition.parts.iter(), &mut built)?
                 }
             };
             let hidings = specification.hidings.iter().filter(|(within, _)| within.text == name);
             for selector in hidings.flat_map(|(_, hidden)| hidden) {
-                let chosen =
-                    HashSet::<&str>::from_iter(self.compiler.selected(selector, &self.actions)?);
+                let chosen = self.compiler.selected(selector, &self.actions);
+                let Some(chosen) = self.compiler.note(chosen)? else { continue };
+                let chosen = HashSet::<&str>::from_iter(chosen);
                 if !interface::hide(&mut interface, |action| chosen.contains(action)) {
                     let message = format!("`{}` is not an output of `{name}`", selector.name.text);
-                    return Err(Error::at(selector.name.span, message));
+                    self.compiler.report(Error::at(selector.name.span, message))?;
                 }
             }
             built.insert(name, interface);
@@ -72,16 +73,13 @@ fn units(specification: &Specification) -> Result<Units<'_>> {
         specification.compositions.iter().map(|it| (&it.name, Unit::Composition(it)));
     let mut units = Units::new();
     for (name, unit) in automata.chain(compositions) {
-        units.insert(&name.text, unit).map_or(Ok(()), |_| Err(twice(name)))?;
+        units.insert(&name.text, unit).map_or(Ok(()), |_| Err(name.declared_twice("")))?;
     }
     let parts = specification.compositions.iter().flat_map(|composition| &composition.parts);
-    let mut named = parts.chain(specification.hidings.iter().map(|(within, _)| within));
-    match named.find(|name| !units.contains_key(&*name.text)) {
-        Some(name) => {
-            Err(Error::unknown(name.span, "automaton", &name.text, units.keys().copied()))
-        }
-        None => Ok(units),
-    }
+    let named = parts.chain(specification.hidings.iter().map(|(within, _)| within));
+    let unknown = |it: &Name| Error::unknown(it.span, "automaton", &it.text, units.keys().copied());
+    Error::all(named.filter(|name| !units.contains_key(&*name.text)).map(unknown))?;
+    Ok(units)
 }
 
 fn roots<'a>(specification: &'a Specification, units: &Units<'_>) -> Result<Vec<&'a Name>> {

@@ -7,7 +7,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use mc_models::network::{ActionId, Expr, Value, VarId};
+use mc_models::network::{ActionId, Expr, Node, Value, VarId};
 
 use super::lower::Move;
 use super::unroll::{and, is_false, is_small};
@@ -59,7 +59,11 @@ pub fn fuse(
 
 impl Fusion<'_> {
     fn affected_by(&self, one: &Move) -> BTreeSet<usize> {
-        one.updates.keys().filter_map(|id| self.readers.get(id)).flatten().copied().collect()
+        let written = one.updates.iter().flat_map(|(id, value)| match value.node() {
+            Node::Effect(effect) => &effect.writes,
+            _ => std::slice::from_ref(id),
+        });
+        written.filter_map(|id| self.readers.get(id)).flatten().copied().collect()
     }
 
     /// Adds the timed move `first`, after which only `candidates` can be enabled, fused with up to

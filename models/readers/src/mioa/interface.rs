@@ -5,6 +5,7 @@ use mc_models::error::{Error, Result};
 use mc_models::network::compose::Process;
 use mc_models::network::{ActionId, Role};
 use mc_models::syntax::Span;
+use mc_models::syntax::ast::Name;
 
 use super::ast::Direction;
 
@@ -35,7 +36,9 @@ pub type Interface = Process<Channel>;
 pub struct Wiring {
     pub actions: IndexMap<String, Role>,
     /// The inputs that no automaton outputs. They never happen.
-    pub unheard: Vec<String>,
+    pub unheard: Vec<Name>,
+    /// The actions that are an input of some automaton.
+    pub inputs: Vec<String>,
     pub broadcasts: Vec<Broadcast>,
 }
 
@@ -111,8 +114,9 @@ pub fn close(interface: Interface) -> Wiring {
         let entry = wiring.actions.entry(name.clone());
         let action = ActionId::new(entry.index());
         entry.and_modify(|known| *known = role.max(*known)).or_insert(role);
+        wiring.inputs.extend(listeners.first().map(|port| port.action.clone()));
         let Some(Port { rules, .. }) = speaker else {
-            wiring.unheard.push(listeners[0].action.clone());
+            wiring.unheard.push(Name::new(&listeners[0].action, listeners[0].span));
             continue;
         };
         let listeners = listeners.into_iter().flat_map(|port| port.rules).collect();

@@ -7,21 +7,31 @@ use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use hashbrown::HashMap;
+use mc_models::budget::Budget;
 use mc_models::chain::Needs;
 use mc_models::error::{Error, Result};
+use mc_models::explore::explore;
 use mc_models::network::{
-    ActionId, Activity, Assignment, BinaryOp, Callback, Command, Domain, Expr, ImpulseRule,
-    Network, Node, RateRule, RewardRules, Step, Timing, Type, Value, VarId,
+    ActionId, Activity, Assignment, BinaryOp, Callback, Choices, Command, Domain, Effect, Expr,
+    ImpulseRule, Network, Node, RateRule, RewardRules, Step, Timing, Type, Value, VarId,
 };
 use mc_models::syntax::Source;
 use mc_models::syntax::ast::Name;
 
 use super::data::{self, Datum};
+use super::entries::Entry;
 use super::fusion::fuse;
 use super::interface::Wiring;
 use super::observe::{Observer, Observers};
-use super::system::{Routine, System};
+use super::system::System;
 use super::unroll::{Unrolled, Unroller, Updates, and, is_false, select};
+
+/// The operators that the rules of one action of an automaton may unroll to, unless each has only a
+/// few. With a queue of n places, n rules have n updates each; this allows for some 35.
+const MAX_ACTION_SIZE: usize = 1 << 14;
+const FEW_OPERATORS: usize = 128;
+/// An operator, as it is lowered and as it is compiled.
+const OPERATOR_BYTES: usize = 128;
 
 /// What a rule does together with the inputs that it triggers.
 #[derive(Clone)]
@@ -106,8 +116,8 @@ struct Lowering<'a> {
     variables: Vec<Arc<[VarId]>>,
     /// The assignments so far.
     assignments: usize,
-    /// The updates of the first rule of each routine and copy.
-    first_updates: HashMap<(*const Routine, usize), Updates>,
+    /// The number of rules by copy and name of the action.
+    siblings: HashMap<(usize, &'a str), usize>,
 }
 
 /// Fills `network` with `system`. Unrolling may take this many `steps`.
@@ -121,7 +131,24 @@ pub fn lower(
 ) -> Result<()> {
     let shared =
         &Shared { system: Arc::new(Mutex::new(system)), source: Arc::clone(&network.source) };
+    fill(shared, wiring, observers, needs, steps, network)?;
+    find_constant_reals(shared, needs, network);
+    Ok(())
+}
+
+fn fill(
+    shared: &Shared,
+    wiring: Wiring,
+    observers: &Observers,
+    needs: &Needs,
+    steps: usize,
+    network: &mut Network,
+) -> Result<()> {
     let system = &*shared.lock();
+    let mut siblings = HashMap::new();
+    for rule in &system.rules {
+        *siblings.entry((rule.copy, &*rule.routine.action.text)).or_default() += 1;
+    }
     let variables = system.copies.iter().map(|copy| VarId::range(copy.entries.clone()).collect());
     let mut lowering = Lowering {
         shared,
@@ -129,10 +156,11 @@ pub fn lower(
         steps_left: steps,
         variables: variables.collect(),
         assignments: 0,
-        first_updates: HashMap::new(),
+        siblings,
     };
     lowering.add_variables(observers, network)?;
     let (mut timed, mut immediate) = lowering.moves(&wiring)?;
+    network.scope.inputs = wiring.inputs;
     (network.actions, network.roles) = wiring.actions.into_iter().unzip();
     if !needs.actions {
         let terms = observers.rewards.values().flatten();
@@ -147,7 +175,49 @@ pub fn lower(
             network.activities.push(Activity { name, action, timing, step: lowering.command(one) });
         }
     }
+    let all: Arc<[VarId]> = VarId::range(0..system.entries.len()).collect();
+    network.well_formed = shared.interpreted(Type::Bool, &all, |system, state| {
+        Ok(Value::Bool(system.is_well_formed(state)))
+    });
+    if needs.speculative {
+        list_long_names_first(&system.entries, network);
+    }
     lowering.add_observers(observers, network)
+}
+
+/// Exports have the long names of Boolean variables as labels, and number them before the declared ones.
+fn list_long_names_first(entries: &[Entry], network: &mut Network) {
+    for (id, entry) in entries.iter().enumerate().filter(|(_, entry)| entry.ty == data::Type::Bool)
+    {
+        let value = network.read(VarId::new(id));
+        network.scope.labels.extend(entry.names[1..].iter().map(|it| (it.clone(), value.clone())));
+    }
+}
+
+/// If a model only ever has one real, its `Real` variables are constants to formulas, even those that
+/// effects assign to. Only a search can tell, so it is made just for one that may be asked for.
+fn find_constant_reals(shared: &Shared, needs: &Needs, network: &mut Network) {
+    let mut system = shared.lock();
+    let reals =
+        system.entries.iter().filter(|it| it.ty == data::Type::Real && it.constant.is_none());
+    let names: Vec<String> = reals.flat_map(|entry| entry.names.clone()).collect();
+    let is_asked = |name: &String| {
+        system.given.contains_key(name) || needs.names.as_ref().is_none_or(|all| all.contains(name))
+    };
+    if system.compiler.pool.reals.len() != 1 || !names.iter().any(is_asked) {
+        return;
+    }
+    let budget = Budget { observer: None, ..system.compiler.budget.clone() };
+    system.admits_one_real = true;
+    drop(system);
+    let probe = Network { choices: Choices::Uniform, rewards: Vec::new(), ..network.clone() };
+    let is_constant = explore(&probe, &Needs::default(), &budget).is_ok();
+    let mut system = shared.lock();
+    system.admits_one_real = false;
+    if is_constant {
+        let value = Expr::constant(system.compiler.pool.real(0));
+        network.scope.names.extend(names.into_iter().map(|name| (name, value.clone())));
+    }
 }
 
 impl Lowering<'_> {
@@ -242,21 +312,28 @@ impl Lowering<'_> {
         Ok((timed, immediate))
     }
 
-    /// A part of `rule` as `unroll` makes it, or else as `interpret` does.
+    /// A part of `rule` as `unroll` makes it, if its `size` allows, or else as `interpret` does.
     fn part<T>(
         &mut self,
         rule: usize,
         unroll: impl FnOnce(&mut Unroller<'_>) -> Option<T>,
+        size: impl FnOnce(&T) -> u32,
         interpret: impl FnOnce(&Shared, &Arc<[VarId]>) -> T,
     ) -> Unrolled<T> {
         let (system, rule) = (self.system, &self.system.rules[rule]);
         let base = system.copies[rule.copy].entries.start;
-        Unroller::run(system, base, &rule.locals, &mut self.steps_left, unroll).unwrap_or_else(
-            || Unrolled {
-                result: interpret(self.shared, &self.variables[rule.copy]),
-                fails: Expr::bool(false),
-            },
-        )
+        let siblings = self.siblings[&(rule.copy, &*rule.routine.action.text)];
+        let is_affordable = |unrolled: &Unrolled<T>| {
+            let own = size(&unrolled.result) as usize + unrolled.fails.size() as usize;
+            // A model has several such actions, and fusion copies them.
+            let fits = system.compiler.budget.fits((8 * OPERATOR_BYTES * own * siblings) as f64);
+            own <= FEW_OPERATORS || (fits && (siblings == 1 || own * siblings <= MAX_ACTION_SIZE))
+        };
+        let unrolled = Unroller::run(system, base, &rule.locals, &mut self.steps_left, unroll);
+        unrolled.filter(is_affordable).unwrap_or_else(|| Unrolled {
+            result: interpret(self.shared, &self.variables[rule.copy]),
+            fails: Expr::bool(false),
+        })
     }
 
     fn guard(&mut self, rule: usize) -> Unrolled<Expr> {
@@ -264,6 +341,7 @@ impl Lowering<'_> {
         self.part(
             rule,
             |unroller| precondition.map_or(Some(Expr::bool(true)), |code| unroller.truth(code)),
+            Expr::size,
             |shared, reads| {
                 shared.interpreted(Type::Bool, reads, move |it, state| {
                     it.is_enabled(rule, state).map(Value::Bool)
@@ -277,6 +355,7 @@ impl Lowering<'_> {
         self.part(
             rule,
             |unroller| rate.map_or(Some(Expr::int(1)), |code| unroller.number(code)),
+            Expr::size,
             |shared, reads| {
                 shared.interpreted(Type::Real, reads, move |it, state| {
                     it.rate(rule, state).map(Value::Real)
@@ -286,36 +365,21 @@ impl Lowering<'_> {
     }
 
     fn effect(&mut self, rule: usize) -> Unrolled<Updates> {
-        /// A place in a queue is `is used ? (is the end ? item : old) : blank` after an insertion.
-        const SHARED_LEVELS: usize = 2;
-        let (system, own) = (self.system, &self.system.rules[rule]);
-        let interpret = |shared: &Shared, reads: &Arc<[VarId]>| {
-            let update = |&offset: &usize| {
-                let ty = system.entries[reads[offset].index()].value_type();
-                let value = shared.interpreted(ty, reads, move |system, state| {
-                    let number = system.after(rule, state)?[offset];
-                    Ok(if ty == Type::Bool {
-                        Value::Bool(number != 0)
-                    } else {
-                        Value::Int(number.into())
-                    })
+        let routine = &*self.system.rules[rule].routine;
+        self.part(
+            rule,
+            |unroller| unroller.effect(&routine.effect),
+            |updates| updates.values().map(Expr::size).fold(0, u32::saturating_add),
+            |shared, reads| {
+                let source = Arc::clone(&shared.source);
+                let values = shared.callback(move |system, state| {
+                    system.after(rule, state).map_err(|error| error.within(&source))
                 });
-                (reads[offset], value)
-            };
-            own.routine.writes.iter().map(update).collect()
-        };
-        let mut effect =
-            self.part(rule, |unroller| unroller.effect(&own.routine.effect), interpret);
-        // The rules of a routine differ in their indices only. With a queue of n places, n of them
-        // have n updates each.
-        let key = (Arc::as_ptr(&own.routine), own.copy);
-        let first = self.first_updates.entry(key).or_insert_with(|| effect.result.clone());
-        for (id, value) in &mut effect.result {
-            if let Some(other) = first.get(id) {
-                *value = value.sharing(other, SHARED_LEVELS);
-            }
-        }
-        effect
+                let writes: Vec<VarId> = routine.writes.iter().map(|&at| reads[at]).collect();
+                let Some(&first) = writes.first() else { return Updates::new() };
+                [(first, Expr::effect(Effect { reads: Arc::clone(reads), writes, values }))].into()
+            },
+        )
     }
 
     fn command(&self, one: Move) -> Step {

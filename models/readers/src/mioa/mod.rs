@@ -21,6 +21,7 @@ mod lower;
 mod machine;
 mod observe;
 mod parse;
+mod slips;
 mod symmetry;
 mod system;
 #[cfg(test)]
@@ -31,18 +32,23 @@ mod unroll;
 use std::sync::Arc;
 
 use compile::Compiler;
+use interface::Wiring;
+use mc_models::chain::Needs;
 use mc_models::error::{Errors, Result};
 use mc_models::network::{Choices, Network, Scope};
 use mc_models::syntax::Source;
+use observe::Observers;
 use system::System;
 
 use super::definitions::define_all;
+use super::slips::Slips;
 use super::{Model, Reading};
 
 /// Reads a model.
 pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
     let specification = Errors::gather(|errors| parse::parse(source.text(), errors))?;
     let network = lower(&specification, source, reading)?;
+    slips::warn(&specification, &Slips::new(source, reading));
     Ok(Model::of_network(network, specification.measures, Vec::new()))
 }
 
@@ -64,15 +70,15 @@ fn lower_within(
 ) -> Result<Network> {
     let Reading { constants: given, needs, budget, .. } = reading;
     let mut constants = Scope::default();
-    define_all(&specification.constants, given, &mut constants)?;
+    let defined = define_all(&specification.constants, given, &mut constants);
     let mut system = System::new(Compiler::new(constants.clone(), budget.clone()), given.clone());
-    system.compiler.declare_types(&specification.types, &specification.datatypes)?;
-    let wiring = system.compose(specification)?;
-    if !wiring.unheard.is_empty() {
-        let some = wiring.unheard[..wiring.unheard.len().min(10)].join("`, `");
-        budget.warn(format!("no automaton outputs these inputs, so they never happen: `{some}`"));
-    }
-    let observers = system.observers(specification, &wiring, needs)?;
+    system.compiler.note(defined)?;
+    let (wiring, observers) = Errors::gather(|errors| {
+        let resolved = resolve(&mut system, specification, needs);
+        errors.each(system.compiler.mistakes.drain(..), Err)?;
+        resolved
+    })?;
+    slips::unheard(&wiring, &Slips::new(source, reading));
     let rates = system.given_rates.clone();
     system.list_entries(|name| {
         constants.find(name, false).is_some()
@@ -85,4 +91,16 @@ fn lower_within(
     network.symmetry = system.symmetry(&observers, needs);
     lower::lower(system, wiring, &observers, needs, steps, &mut network)?;
     Ok(network)
+}
+
+/// Looks up all names. The compiler keeps the mistakes that it could go on after.
+fn resolve(
+    system: &mut System,
+    specification: &ast::Specification,
+    needs: &Needs,
+) -> Result<(Wiring, Observers)> {
+    system.compiler.declare_types(&specification.types, &specification.datatypes)?;
+    let wiring = system.compose(specification)?;
+    let observers = system.observers(specification, &wiring, needs)?;
+    Ok((wiring, observers))
 }

@@ -16,7 +16,7 @@ use super::compile::{PlainLabel, View};
 use super::data::{Datum, Symbol};
 use super::interface::Wiring;
 use super::system::System;
-use super::types::{admit_width, twice};
+use super::types::admit_width;
 
 #[derive(Default)]
 pub struct Observers {
@@ -57,7 +57,8 @@ impl System {
             (Observers::default(), std::mem::take(&mut self.compiler.pinned));
         self.compiler.view = View::All;
         for label in &specification.labels {
-            self.label(label, &mut observers.labels)?;
+            let added = self.label(label, &mut observers.labels);
+            self.compiler.note_for(&label.name, added)?;
         }
         self.compiler.pinned = pinned;
         for reward in &specification.rewards {
@@ -66,7 +67,8 @@ impl System {
             self.compiler.view = View::None;
             let mut actions = BTreeSet::new();
             for selector in &reward.actions {
-                let chosen = self.compiler.selected(selector, &self.actions)?.into_iter();
+                let chosen = self.compiler.selected(selector, &self.actions);
+                let chosen = self.compiler.note(chosen)?.into_iter().flatten();
                 actions.extend(
                     chosen.filter_map(|it| Some(ActionId::new(wiring.actions.get_index_of(it)?))),
                 );
@@ -122,7 +124,7 @@ impl System {
                 pinned.iter().copied().chain(parameter.iter().filter_map(Datum::symbol)).collect();
             let condition = Observer { parameter, ..observer.clone() };
             if labels.insert(text.clone(), Label { condition, span: *span, pinned }).is_some() {
-                return Err(twice(&Name { text, span: *span }));
+                return Err(Name::new(text, *span).declared_twice(""));
             }
         }
         compiler.budget.check()

@@ -212,9 +212,11 @@ impl<'a> Rules<'a> {
     fn ty(&self) -> Rule<'a, Type> {
         let (set, size) = (self.set.clone(), self.expr.sum.clone());
         recursive(|ty| {
-            let of = symbol(":").ignore_then(ty).map(Box::new).boxed();
-            let array =
-                keyword("Array").ignore_then(between("[", set.clone().then(of.clone()), "]"));
+            let item = Parser::map(ty, Box::new).boxed();
+            let of = symbol(":").ignore_then(item.clone()).boxed();
+            let bare = spanned(item).map(|(of, span)| (Set { parts: Vec::new(), span }, of));
+            let array = set.clone().then(of.clone()).or(bare);
+            let array = keyword("Array").ignore_then(between("[", array, "]"));
             let queue = keyword("Queue").ignore_then(between("[", size.then(of), "]"));
             let containers = any_keyword(&["Array", "Queue", "Int"]).then_ignore(symbol("["));
             let simple = [("Bool", Type::Bool), ("Int", Type::Int), ("Nat", Type::Nat)];
@@ -305,20 +307,33 @@ impl<'a> Rules<'a> {
 
     fn signature(&self) -> Rule<'a, Vec<Declared>> {
         let rate = symbol("=").or(symbol(":=")).ignore_then(self.expr.full.clone()).or_not();
-        let entries = or_default(loose_list(self.selector().then(rate)));
-        let line = direction().then(entries).map(|(direction, entries)| {
-            let declared = |(actions, rate)| Declared { direction, actions, rate };
-            entries.into_iter().map(declared).collect::<Vec<_>>()
+        let entries = or_default(loose_list(self.marked().then(rate)));
+        // Definition 6 has no headings, and tells the kinds apart by their marks.
+        let lines = entries.clone().then(many(direction().then(entries))).map(|(bare, lines)| {
+            let headed = lines.into_iter().map(|(heading, entries)| (Some(heading), entries));
+            let mut all = Vec::new();
+            for (heading, entries) in [(None, bare)].into_iter().chain(headed) {
+                for ((actions, mark), rate) in entries {
+                    all.push(Declared { direction: heading.unwrap_or(mark), actions, rate });
+                }
+            }
+            all
         });
-        or_default(heading("signature").ignore_then(many(line)).map(|lines| lines.concat()))
+        or_default(heading("signature").ignore_then(lines))
     }
 
     fn selector(&self) -> Rule<'a, Selector> {
+        self.marked().map(|(selector, _)| selector).boxed()
+    }
+
+    /// A selector, and the kind of action that the mark after it stands for.
+    fn marked(&self) -> Rule<'a, (Selector, Direction)> {
+        use Direction::*;
         let index = self.set.clone().then(symbol(":").ignore_then(self.set.clone()).or_not());
         let indices = or_default(between("(", list(index, ","), ")"));
-        let mark = choice([symbol("!"), symbol("?"), symbol(";")]).or_not();
-        (free_name().then(indices).then_ignore(mark))
-            .map(|(name, indices)| Selector { name, indices })
+        let mark = lookup(symbol, [("!", Output), ("?", Input), (";", Internal)]).or_not();
+        (free_name().then(indices).then(mark))
+            .map(|((name, indices), mark)| (Selector { name, indices }, mark.unwrap_or(Delay)))
             .boxed()
     }
 

@@ -1,9 +1,7 @@
 //! The compiled automata side by side, and what the machine makes of their rules.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use hashbrown::HashMap;
 use mc_models::budget::Budget;
 use mc_models::error::{Cause, Error, Result};
 use mc_models::network::{Constants, Type, Value};
@@ -12,14 +10,9 @@ use mc_models::syntax::ast::Name;
 use super::actions::Actions;
 use super::code::{Code, Statement};
 use super::compile::Compiler;
-use super::data::Datum;
+use super::data::{self, Datum};
 use super::entries::Entry;
 use super::machine::Machine;
-
-/// The numbers in the effects that are remembered: 16 MB, and enough for a block of the widest states.
-const MAX_REMEMBERED: usize = 1 << 22;
-
-type Entries = Box<[i32]>;
 
 pub struct System {
     pub compiler: Compiler,
@@ -34,9 +27,8 @@ pub struct System {
     /// The number of entries that all signatures have.
     pub ports: usize,
     pub rules: Vec<Rule>,
-    /// By rule, the variables of its automaton before and after it. The network asks for them one by one.
-    effects: HashMap<usize, HashMap<Entries, Result<Entries>>>,
-    remembered: usize,
+    /// Whether an effect fails that makes a second real. That ends the search for one.
+    pub admits_one_real: bool,
 }
 
 /// An automaton with a value for its parameter.
@@ -55,7 +47,7 @@ pub struct Routine {
     pub rate: Option<Code>,
     pub effect: Vec<Statement>,
     /// The entries of its automaton that the effect may change.
-    pub writes: BTreeSet<usize>,
+    pub writes: Vec<usize>,
 }
 
 /// A routine for one action of one copy.
@@ -78,8 +70,7 @@ impl System {
             actions: Actions::new(),
             ports: 0,
             rules: Vec::new(),
-            effects: HashMap::new(),
-            remembered: 0,
+            admits_one_real: false,
         }
     }
 
@@ -124,22 +115,37 @@ impl System {
         value.map(Value::real).map_err(|error| self.in_rule(error, rule, own))
     }
 
-    /// The variables of the automaton of `rule` after its effect.
-    pub fn after(&mut self, rule: usize, state: &[i32]) -> Result<&[i32]> {
+    /// The values that the effect of `rule` gives to the entries that it may change.
+    pub fn after(&mut self, rule: usize, state: &[i32]) -> Result<Vec<i32>> {
         let Rule { routine, copy, locals } = &self.rules[rule];
-        let before = &state[self.copies[*copy].entries.clone()];
-        if !self.effects.get(&rule).is_some_and(|known| known.contains_key(before)) {
-            let mut own: Entries = before.into();
-            let done = self.compiler.machine(locals).run(&routine.effect, &mut own);
-            let after = done.map_err(|error| self.in_rule(error, rule, &own)).map(|()| own);
-            self.compiler.budget.reserve("evaluating", self.compiler.pool.bytes() as f64)?;
-            self.remembered += before.len() + size_of_val(&after);
-            if self.remembered > MAX_REMEMBERED {
-                (self.effects, self.remembered) = (HashMap::new(), 0);
-            }
-            self.effects.entry(rule).or_default().insert(before.into(), after);
+        let mut own = state[self.copies[*copy].entries.clone()].to_vec();
+        let done = self.compiler.machine(locals).run(&routine.effect, &mut own);
+        done.map_err(|error| self.in_rule(error, rule, &own))?;
+        self.compiler.budget.reserve("evaluating", self.compiler.pool.bytes() as f64)?;
+        if self.admits_one_real && self.compiler.pool.reals.len() > 1 {
+            return Err(Error::input("a real has changed"));
         }
-        self.effects[&rule][before].as_deref().map_err(Error::clone)
+        Ok(routine.writes.iter().map(|&offset| own[offset]).collect())
+    }
+
+    /// Whether `state` lays out values of the variables' types, as the machine would.
+    pub fn is_well_formed(&mut self, state: &[i32]) -> bool {
+        let Compiler { families, pool, .. } = &mut self.compiler;
+        let is_numbered = |(entry, &number): (&Entry, &i32)| match entry.ty {
+            data::Type::Real => (number as usize) < pool.reals.len(),
+            data::Type::Term(_) => (number as usize) < pool.terms.len(),
+            _ => true,
+        };
+        if !self.entries.iter().zip(state).all(is_numbered) {
+            return false;
+        }
+        self.copies.iter().all(|copy| {
+            families[copy.family].variables.values().all(|(offset, ty)| {
+                let given = &state[copy.entries.start + offset..][..ty.width()];
+                let (value, mut stored) = (pool.load(ty, given), given.to_vec());
+                pool.store(ty, &value, &mut stored).is_ok() && stored == given
+            })
+        })
     }
 
     fn in_rule(&self, error: Error, rule: usize, own: &[i32]) -> Error {

@@ -1,6 +1,6 @@
 //! Unrolled and fused code against the machine, on seeded random automata.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use mc_models::chain::{Mrm, Needs};
 use mc_models::explore::explore;
@@ -143,24 +143,19 @@ fn components_with_their_own_repair_need_no_vanishing_state() {
 }
 
 #[test]
-fn the_moves_of_a_shared_queue_share_their_expressions() {
-    const DISKS: usize = 40;
-    let text = format!(
-        "COMPONENT: d[1..{DISKS}]\nTIME-TO-FAILURE: exp(1)\nTIME-TO-REPAIR: exp(3)\n\
-         RU: r\nCOMPONENTS: d[1..{DISKS}]\nSTRATEGY: FCFS"
-    );
-    let model = crate::arcade::read(&Source::new("m.arcade", text), &Reading::default()).unwrap();
-    let Form::Network(network) = model.form else { panic!("Arcade is lowered to a network") };
-    let (mut waiting, mut nodes) = (Vec::new(), BTreeSet::new());
-    for activity in &network.activities {
-        let Step::Command(command) = &activity.step else { panic!("each move is a command") };
-        waiting.extend(command.updates.iter().map(|update| &update.value));
-    }
-    while let Some(expr) = waiting.pop() {
-        if nodes.insert(std::ptr::from_ref(expr.node())) {
-            waiting.extend(expr.node().operands());
-        }
-    }
-    // For each disk and place, an insertion has the disk and two conditionals of its own.
-    assert!((DISKS * DISKS..4 * DISKS * DISKS).contains(&nodes.len()), "{} nodes", nodes.len());
+fn a_shared_queue_takes_linear_memory() {
+    let operators = |disks: usize| {
+        let text = format!(
+            "COMPONENT: d[1..{disks}]\nTIME-TO-FAILURE: exp(1)\nTIME-TO-REPAIR: exp(3)\n\
+             RU: r\nCOMPONENTS: d[1..{disks}]\nSTRATEGY: FCFS"
+        );
+        let model = crate::arcade::read(&Source::new("m.arcade", text), &Reading::default());
+        let Form::Network(network) = model.unwrap().form else { panic!("it is a network") };
+        let size = |step: &Step| match step {
+            Step::Command(it) => it.updates.iter().map(|update| update.value.size()).sum::<u32>(),
+            _ => panic!("each move is a command"),
+        };
+        network.activities.iter().map(|activity| size(&activity.step)).sum::<u32>()
+    };
+    assert!(operators(200) <= 2 * operators(100));
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use mc_models::error::{Cause, Error, Result};
+use mc_models::error::{Error, Result};
 use mc_models::network::Resolver;
 use mc_models::syntax::Span;
 use mc_models::syntax::ast::{Expr, Kind, Name};
@@ -26,23 +26,20 @@ impl Compiler {
             self.declare_type(name, Type::Term(name.text.as_str().into()))?;
         }
         for (name, ty) in types {
-            let ty = self.ty(ty, name.span)?;
-            self.declare_type(name, ty)?;
+            let declared = self.ty(ty, name.span).and_then(|ty| self.declare_type(name, ty));
+            self.note_for(name, declared)?;
         }
         for (name, arguments, result) in datatypes.iter().flat_map(|datatype| &datatype.functions) {
-            let arguments =
-                arguments.iter().map(|ty| self.ty(ty, name.span)).collect::<Result<Vec<_>>>()?;
-            let result = self.ty(result, name.span)?;
-            // Renaming symbols does not reach into terms.
-            self.pinned.extend(arguments.iter().flat_map(Type::symbols));
-            if self.functions.insert(name.text.clone(), self.pool.operations.len()).is_some() {
-                return Err(twice(name));
-            }
-            self.program.axioms.push(Vec::new());
-            self.program.constructs.push(false);
-            self.pool.operations.push(Operation { name: name.text.clone(), arguments, result });
+            let declared = self.declare_function(name, arguments, result);
+            self.note_for(name, declared)?;
         }
-        datatypes.iter().flat_map(|datatype| &datatype.axioms).try_for_each(|it| self.axiom(it))?;
+        // An axiom would take the name of a faulty function for a variable.
+        let is_sound = self.mistakes.is_empty();
+        for axiom in datatypes.iter().flat_map(|datatype| &datatype.axioms).filter(|_| is_sound) {
+            let added = self.axiom(axiom);
+            self.locals.clear();
+            self.note(added)?;
+        }
         // A constructor is matched by some axiom, or is not rewritten by any.
         for (index, operation) in self.pool.operations.iter().enumerate() {
             let is_free = self.program.axioms[index].iter().all(|axiom| axiom.right.is_none());
@@ -51,8 +48,29 @@ impl Compiler {
         Ok(())
     }
 
+    fn declare_function(
+        &mut self,
+        name: &Name,
+        arguments: &[ast::Type],
+        result: &ast::Type,
+    ) -> Result<()> {
+        let arguments =
+            arguments.iter().map(|ty| self.ty(ty, name.span)).collect::<Result<Vec<_>>>()?;
+        let result = self.ty(result, name.span)?;
+        // Renaming symbols does not reach into terms.
+        self.pinned.extend(arguments.iter().flat_map(Type::symbols));
+        if self.functions.contains_key(&name.text) {
+            return Err(name.declared_twice(""));
+        }
+        self.functions.insert(name.text.clone(), self.pool.operations.len());
+        self.program.axioms.push(Vec::new());
+        self.program.constructs.push(false);
+        self.pool.operations.push(Operation { name: name.text.clone(), arguments, result });
+        Ok(())
+    }
+
     fn declare_type(&mut self, name: &Name, ty: Type) -> Result<()> {
-        self.types.insert(name.text.clone(), ty).map_or(Ok(()), |_| Err(twice(name)))
+        self.types.insert(name.text.clone(), ty).map_or(Ok(()), |_| Err(name.declared_twice("")))
     }
 
     pub fn ty(&mut self, ty: &ast::Type, span: Span) -> Result<Type> {
@@ -66,13 +84,16 @@ impl Compiler {
                 Some(Expr { kind: Kind::Name(name), span, .. }) => {
                     let known =
                         self.types.keys().map(String::as_str).chain(["Bool", "Int", "Nat", "Real"]);
-                    self.types
-                        .get(name)
-                        .cloned()
-                        .ok_or_else(|| Error::unknown(*span, "type", name, known))?
+                    let unknown = || Error::unknown(*span, "type", name, known);
+                    let fault = || self.constants.fault(name).unwrap_or_else(unknown);
+                    self.types.get(name).cloned().ok_or_else(fault)?
                 }
                 _ => Type::Range(self.range(set)?),
             },
+            ast::Type::Array(indices, _) if indices.parts.is_empty() => {
+                return Err(Error::at(indices.span, "this array has no indices")
+                    .help("write `Array[1..N: TYPE]`, or start it with `create(1, N)`"));
+            }
             ast::Type::Array(indices, item) => {
                 Type::Array(self.range(indices)?, Arc::new(self.ty(item, span)?))
             }
@@ -86,8 +107,10 @@ impl Compiler {
             _ => None,
         });
         if nesting.count() > MAX_NESTING {
-            let message = format!("types are nested more than {MAX_NESTING} deep, the limit");
-            return Err(Error::new(Cause::Size, message).or_at(span));
+            return Err(Error::limit(
+                span,
+                format!("types are nested more than {MAX_NESTING} deep"),
+            ));
         }
         admit_width(ty.width(), span).map(|()| ty)
     }
@@ -141,17 +164,16 @@ impl Compiler {
 
     fn symbol(&mut self, text: String, span: Span) -> Result<Symbol> {
         if self.constants.find(&text, false).is_some() {
-            return Err(twice(&Name { text, span }));
+            return Err(Name::new(text, span).declared_twice(""));
         }
         let (index, _) = self.pool.symbols.insert_full(text);
         if index >= MAX_WIDTH {
-            let message = format!("there are more than {MAX_WIDTH} symbols, the limit");
-            return Err(Error::new(Cause::Size, message).or_at(span));
+            return Err(Error::limit(span, format!("there are more than {MAX_WIDTH} symbols")));
         }
         Ok(index as Symbol + 1)
     }
 
-    fn numbers(&self, first: Option<&Expr>, last: &Expr) -> Result<Range> {
+    pub fn numbers(&self, first: Option<&Expr>, last: &Expr) -> Result<Range> {
         let end = |expr: &Expr| {
             let number = self.constants.whole(expr)?;
             i32::try_from(number)
@@ -171,7 +193,6 @@ impl Compiler {
         let arguments = arguments.iter().map(|it| self.shape(it)).collect::<Result<_>>()?;
         let condition = axiom.condition.as_ref().map(|it| self.expr(it)).transpose()?;
         let right = axiom.right.as_ref().map(|it| self.expr(it)).transpose()?;
-        self.locals.clear();
         // A side condition restricts the axioms that stand before it.
         let own = &mut self.program.axioms[function];
         let place = if right.is_none() { 0 } else { own.len() };
@@ -216,12 +237,8 @@ impl Compiler {
 }
 
 pub fn admit_width(width: usize, span: Span) -> Result<()> {
-    let message = || format!("a state would consist of more than {MAX_WIDTH} values, the limit");
-    if width <= MAX_WIDTH { Ok(()) } else { Err(Error::new(Cause::Size, message()).or_at(span)) }
-}
-
-pub fn twice(name: &Name) -> Error {
-    Error::at(name.span, format!("`{}` is declared twice", name.text))
+    let excess = || format!("a state would consist of more than {MAX_WIDTH} values");
+    if width <= MAX_WIDTH { Ok(()) } else { Err(Error::limit(span, excess())) }
 }
 
 fn sorted(mut symbols: Vec<Symbol>) -> Arc<[Symbol]> {

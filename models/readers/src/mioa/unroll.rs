@@ -599,7 +599,11 @@ impl Symbolic {
                 let length = Expr::int(items.len() as i64);
                 Some(Self::Queue(length, items.iter().map(Self::of).collect::<Option<_>>()?))
             }
-            Datum::Array(_) | Datum::Term(_) => None,
+            Datum::Array(array) => {
+                let items = array.1.iter().map(Self::of).collect::<Option<_>>()?;
+                Some(Self::Array(array.0.clone(), items))
+            }
+            Datum::Term(_) => None,
         }
     }
 
