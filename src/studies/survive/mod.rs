@@ -3,6 +3,7 @@
 
 mod assessment;
 mod curve;
+mod disasters;
 mod normalise;
 mod service;
 mod specification;
@@ -17,8 +18,10 @@ use mc_logic::parse;
 use mc_models::budget::Budget;
 use mc_models::chain::{Initial, Needs, StateSet};
 use mc_models::error::{Cause, Error, Result};
-use mc_models::network::Constants;
+use mc_models::explore::initial_states;
+use mc_models::network::{Constants, Resolver, Start};
 use mc_models::syntax::Source;
+use mc_readers::Form;
 
 pub use assessment::{Assessment, Recovery};
 use service::Service;
@@ -103,7 +106,12 @@ struct Context<'a> {
 
 impl Study<'_> {
     fn run(&self, budget: &Budget, emit: Emit<'_, Assessment>) -> Result<()> {
-        let built = self.build(budget)?;
+        let needs = self.needs()?;
+        let mut built = self.loader.build(self.read(&needs, budget)?, &needs, budget)?;
+        let mut is_extended = false;
+        if let Some(extended) = self.with_unreachable_disasters(&built, &needs, budget)? {
+            (built, is_extended) = (extended, true);
+        }
         let checker = Checker::new(built.space(), &self.loader.options.settings, budget)?;
         let context = Context { study: self, built: &built, checker, budget };
         let mut services = context.services()?;
@@ -122,7 +130,7 @@ impl Study<'_> {
             services[index].judge()?;
             publish(&services, &None);
         }
-        let long_run = context.long_run(&services)?;
+        let long_run = context.long_run(&services, is_extended)?;
         publish(&services, &long_run);
         for index in 0..services.len() {
             context.optional("the shortest times and the figures", services[index].explore())?;
@@ -131,19 +139,76 @@ impl Study<'_> {
         Ok(())
     }
 
-    fn build(&self, budget: &Budget) -> Result<IndexedSpace> {
+    fn needs(&self) -> Result<Needs> {
         let Specification { disasters, services, requirements, .. } = &self.specification;
-        let written = || disasters.values().chain(services.values());
-        let mut asked: Vec<Property> = written().map(|p| self.bind(p)).collect::<Result<_>>()?;
+        let written = disasters.values().chain(services.values());
+        let mut asked: Vec<Property> = written.map(|p| self.bind(p)).collect::<Result<_>>()?;
         for requirement in requirements {
             asked.push(self.bind(&self.formula(requirement)?)?);
         }
         let needs =
             needs(asked.iter().map(|p| &p.formula), self.loader.options.settings.reward.as_deref());
-        let needs = Needs { every_state: true, ..needs };
-        let formulas = written().map(|property| &property.formula);
-        let model = self.loader.read_for(formulas, &self.constants, &needs, budget)?;
-        self.loader.build(model.form, &needs, budget)
+        Ok(Needs { every_state: true, ..needs })
+    }
+
+    fn read(&self, needs: &Needs, budget: &Budget) -> Result<Form> {
+        let Specification { disasters, services, .. } = &self.specification;
+        let formulas = disasters.values().chain(services.values()).map(|it| &it.formula);
+        Ok(self.loader.read_for(formulas, &self.constants, needs, budget)?.form)
+    }
+
+    /// The model that also starts in the disasters which hold nowhere in `built`, if there are any.
+    fn with_unreachable_disasters(
+        &self,
+        built: &IndexedSpace,
+        needs: &Needs,
+        budget: &Budget,
+    ) -> Result<Option<IndexedSpace>> {
+        let checker = Checker::new(built.space(), &self.loader.options.settings, budget)?;
+        let context = Context { study: self, built, checker, budget };
+        let mut unreachable = Vec::new();
+        for (name, property) in &self.specification.disasters {
+            if self.specification.requirements.iter().any(|it| it.disaster == *name)
+                && let Some(condition) = self.bind(property)?.formula.plain()
+                && context.states(property)?.is_empty()
+            {
+                unreachable.push((name, property, condition));
+            }
+        }
+        if unreachable.is_empty() {
+            return Ok(None);
+        }
+        // Unless actions are needed, a reader may leave out moves that the initial state cannot reach.
+        let whole = Needs { actions: true, ..needs.clone() };
+        let Form::Network(mut network) = self.read(&whole, budget)? else { return Ok(None) };
+        let mut starts = initial_states(&network, budget)?;
+        if network.scope.find("init", true).is_none() {
+            let first = disasters::first_tangible(&network, budget)?;
+            network.scope.synonyms.insert("init".to_owned(), first);
+        }
+        for (name, property, condition) in unreachable {
+            let Ok(condition) = network.scope.condition(&condition) else { return Ok(None) };
+            let found = disasters::states(&network, &condition, budget).map_err(|error| {
+                let message = format!(
+                    "the disaster `{name}` holds in no reachable state, and its states cannot be listed: {}",
+                    error.message()
+                );
+                let error = Error::new(error.cause(), message).or_at(property.formula.span);
+                error.help("let it say more about the variables").within(&property.source)
+            });
+            let (states, origin) = found?;
+            if !states.is_empty() {
+                budget.warn(format!(
+                    "the initial state cannot reach the disaster `{name}`, so it stands for the states {origin}: {} in all",
+                    states.len()
+                ));
+            }
+            starts.extend(states);
+        }
+        starts.sort_unstable();
+        starts.dedup();
+        network.start = Start::Listed(starts);
+        self.loader.build(Form::Network(network), needs, budget).map(Some)
     }
 
     fn bind(&self, property: &Property) -> Result<Property> {
@@ -219,11 +284,12 @@ impl<'a> Context<'a> {
         self.checker.satisfying(&bound.formula).map_err(|error| error.within(&condition.source))
     }
 
-    /// The share of time in survivable states (section 6.2.2), if disasters keep occurring.
-    fn long_run(self, services: &[Service<'_>]) -> Result<Option<Answer>> {
+    /// The share of time in survivable states (section 6.2.2), if disasters keep occurring. A model
+    /// that `is_extended` by their states does not say how often they do.
+    fn long_run(self, services: &[Service<'_>], is_extended: bool) -> Result<Option<Answer>> {
         let threshold = self.study.specification.long_run;
         let disasters = services.iter().map(Service::disasters).reduce(|a, b| &a | &b);
-        if !disasters.map_or(Ok(false), |states| self.built.recurs(&states))? {
+        if is_extended || !disasters.map_or(Ok(false), |states| self.built.recurs(&states))? {
             if threshold.is_some() {
                 self.budget.warn("`long_run` is not assessed: no disaster recurs in this model");
             }
