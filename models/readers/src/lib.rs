@@ -21,6 +21,7 @@ pub mod mrm;
 pub mod pnml;
 pub mod pnpro;
 pub mod prism;
+mod slips;
 pub mod spa;
 mod store;
 #[cfg(test)]

@@ -43,7 +43,7 @@ impl Enclosure {
             Node::Call(function, arguments) => {
                 Self::call(*function, &arguments.iter().map(of).collect::<Vec<_>>())
             }
-            Node::Interpreted(..) | Node::Failure(_) => ANYTHING,
+            Node::Interpreted(..) | Node::Failure(_) | Node::Effect(_) => ANYTHING,
         };
         match found {
             _ if found.low.is_nan() || found.high.is_nan() => ANYTHING,

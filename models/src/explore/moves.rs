@@ -3,7 +3,7 @@
 
 use crate::error::{Cause, Error, Result};
 use crate::network::{
-    Assignment, Command, Domain, Expr, Network, Step, Timing, Value, VarId, describe,
+    Assignment, Command, Domain, Expr, Network, Node, Step, Timing, Value, VarId, describe,
 };
 use crate::syntax::Span;
 
@@ -176,6 +176,11 @@ impl At<'_> {
                 );
             }
             for update in &command.updates {
+                if let Node::Effect(effect) = update.value.node() {
+                    let values = effect.values.call(self.state)?;
+                    joint.updates.extend(effect.writes.iter().copied().zip(values));
+                    continue;
+                }
                 let value = self.new_value(update, command.span)?;
                 match joint.updates.iter().find(|(variable, _)| *variable == update.variable) {
                     None => joint.updates.push((update.variable, value)),

@@ -12,6 +12,8 @@ use crate::network::{Choices, Network};
 
 /// Beyond this many vanishing states for each delay, counting would undo the reduction.
 const MAX_STATES_PER_DELAY: usize = 256;
+/// States of up to this many words are counted in full blocks.
+const NARROW_WORDS: usize = 2;
 
 /// The chain of the orbits of `network`, if it is quick to build and serves better than the whole
 /// model in any form: because that is far larger, or has more states than the budget allows.
@@ -45,7 +47,8 @@ pub fn whole(network: &Network, valuations: &Valuations, budget: &Budget) -> Res
     let add = |sum: Option<u128>, term: Option<u128>| sum?.checked_add(term?);
     let mut size = Size { states: Some(0), transitions: Some(0) };
     let words = packing.layout.words;
-    for block in valuations.packed.chunks(LANES * words) {
+    // Wide states have many moves, and without the symmetry each has a target of its own.
+    for block in valuations.packed.chunks((LANES * NARROW_WORDS / words).clamp(1, LANES) * words) {
         budget.check()?;
         let mut targets = None;
         if size.transitions.is_some() {

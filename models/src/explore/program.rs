@@ -1,12 +1,14 @@
 //! Activities compiled for one packing: guards as conditions on blocks of states, updates as
 //! masked additions on the packed words.
 
+use std::sync::Arc;
+
 use super::guard_prefilter;
 use super::matrix::Listing;
 use super::packing::Packing;
 use crate::chain::{Field, Transition};
 use crate::network::compiled::{Block, Compiler, Condition, Number};
-use crate::network::{self, ActionId, Assignment, BinaryOp, Expr, Network, Step, Timing};
+use crate::network::{self, ActionId, Assignment, BinaryOp, Effect, Expr, Network, Step, Timing};
 
 /// Up to this many alternatives are tested one by one: a prefilter pays only for long runs.
 const MAX_UNFILTERED: usize = 128;
@@ -51,6 +53,7 @@ pub struct Command {
     pub fits: Condition,
     pub patches: Vec<Patch>,
     pub computed: Vec<Computed>,
+    pub effects: Vec<Arc<Effect>>,
 }
 
 pub enum Weight {
@@ -200,7 +203,12 @@ impl Builder<'_> {
 
     fn command(&mut self, command: &network::Command) -> Command {
         let (mut patches, mut computed, mut fits) = (Vec::<Patch>::new(), Vec::new(), Vec::new());
+        let mut effects = Vec::new();
         for update in &command.updates {
+            if let network::Node::Effect(effect) = update.value.node() {
+                effects.push(Arc::clone(effect));
+                continue;
+            }
             let id = update.variable.index();
             let (field, bounds) = (self.packing.layout.fields[id], self.packing.bounds[id]);
             let Some(patch) = self.patch(update, field) else {
@@ -230,7 +238,7 @@ impl Builder<'_> {
         };
         let (guard, fits) =
             (self.compiler.condition(&command.guard), self.compiler.condition(&Expr::all(fits)));
-        Command { guard, weight, fits, patches, computed }
+        Command { guard, weight, fits, patches, computed, effects }
     }
 
     fn patch(&self, update: &Assignment, field: Field) -> Option<Patch> {

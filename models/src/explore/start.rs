@@ -25,6 +25,7 @@ pub fn initial_states(network: &Network, budget: &Budget) -> Result<Vec<Vec<i32>
                 Err(Error::input(format!("`{name}` starts at {value}, outside its range")))
             })
         }
+        Start::Listed(states) => Ok(states.clone()),
         Start::Satisfying(condition, span) => satisfying(network, condition, *span, budget)
             .map_err(|error| error.or_at(*span).within(&network.source)),
     }

@@ -4,6 +4,7 @@ use super::generator::Moves;
 use super::joint::JointMoves;
 use super::program::{Activity, Command, Program, Weight};
 use crate::graph::{Earning, Edge};
+use crate::network::Effect;
 use crate::network::compiled::{Block, LANES, lanes};
 
 /// Writes the moves of joint moves into the rows of their lanes.
@@ -170,7 +171,25 @@ impl Writer {
             fallback_lanes |=
                 self.assign(update.field.word, update.field.place(), values) | outside;
         }
+        for effect in &command.effects {
+            fallback_lanes |= self.interpret(effect, block, mask);
+        }
         fallback_lanes
+    }
+
+    /// Makes the assignments of `effect`, and returns the lanes where it has an error.
+    fn interpret(&mut self, effect: &Effect, block: &Block, mask: u64) -> u64 {
+        let mut outcomes = Vec::new();
+        for lane in lanes(mask) {
+            let Ok(values) = effect.values.call(&block.state(lane)) else { return 1 << lane };
+            outcomes.push((lane, values));
+        }
+        for (index, &variable) in effect.writes.iter().enumerate() {
+            let field = block.layout().fields[variable.index()];
+            let bits = outcomes.iter().map(|(lane, values)| (*lane, field.bits(values[index])));
+            self.assign(field.word, field.place(), bits);
+        }
+        0
     }
 
     /// Sets the bits in `place`, and returns the lanes where the joint move has set them otherwise.

@@ -41,6 +41,20 @@ pub enum Node {
     Interpreted(Callback<Result<Value>>, Arc<[VarId]>),
     /// A condition that has no value in any state. The evaluator of a language says why.
     Failure(Callback<Error>),
+    /// The values of many variables. It stands only as the value of an assignment to the first.
+    Effect(Arc<Effect>),
+}
+
+/// Assignments that the evaluator of a language makes all at once. Their variables have domains with
+/// bounds, which the values keep to, and nothing else in the move assigns to them.
+#[derive(Debug, PartialEq)]
+pub struct Effect {
+    /// The variables that it depends on.
+    pub reads: Arc<[VarId]>,
+    /// The variables that it assigns to.
+    pub writes: Vec<VarId>,
+    /// Their new values, given the state.
+    pub values: Callback<Result<Vec<i32>>>,
 }
 
 /// A function of some values that a language supplies. It is equal only to its clones.
@@ -82,7 +96,8 @@ impl Node {
     /// The direct subexpressions.
     pub fn operands(&self) -> &[Expr] {
         match self {
-            Node::Constant(_) | Node::Variable(_) | Node::Interpreted(..) | Node::Failure(_) => &[],
+            Node::Constant(_) | Node::Variable(_) => &[],
+            Node::Interpreted(..) | Node::Failure(_) | Node::Effect(_) => &[],
             Node::Unary(_, operand) => std::slice::from_ref(operand),
             Node::Binary(_, operands) => operands,
             Node::If(operands) => operands,
@@ -120,6 +135,11 @@ impl Expr {
     /// The value of type `ty` that `function` finds in the state, of which it `reads` some variables.
     pub fn interpreted(ty: Type, reads: Arc<[VarId]>, function: Callback<Result<Value>>) -> Self {
         Self::typed(Node::Interpreted(function, reads), ty)
+    }
+
+    /// See [`Node::Effect`].
+    pub fn effect(effect: Effect) -> Self {
+        Self::typed(Node::Effect(effect.into()), Type::Int)
     }
 
     /// True where `fails` is false. Elsewhere it has no value, for the reason that `explain` gives.
@@ -240,6 +260,7 @@ impl Expr {
         match self.node() {
             Node::Variable(id) => _ = variables.insert(*id),
             Node::Interpreted(_, reads) => variables.extend(reads.iter()),
+            Node::Effect(effect) => variables.extend(effect.reads.iter()),
             _ => {}
         }
         for operand in self.node().operands() {
@@ -257,27 +278,15 @@ impl Expr {
         let operand = |index: usize| new[index].clone();
         match self.node() {
             Node::Constant(_) | Node::Failure(_) => self.clone(),
-            Node::Interpreted(..) => unreachable!("an evaluator reads the state itself"),
+            Node::Interpreted(..) | Node::Effect(_) => {
+                unreachable!("an evaluator reads the state itself")
+            }
             Node::Variable(id) => replace(*id).unwrap_or_else(|| self.clone()),
             _ if is_unchanged => self.clone(),
             Node::Unary(op, _) => Self::unary(*op, operand(0)),
             Node::Binary(op, _) => Self::binary(*op, operand(0), operand(1)),
             Node::If(_) => Self::if_else(operand(0), operand(1), operand(2)),
             Node::Call(function, _) => Self::call(*function, new.to_vec()),
-        }
-    }
-
-    /// An equal expression that shares with `other` what they have in common, looking into this many
-    /// `levels` of conditionals.
-    #[must_use]
-    pub fn sharing(&self, other: &Expr, levels: usize) -> Expr {
-        match (self.node(), other.node()) {
-            _ if self == other => other.clone(),
-            (Node::If(own), Node::If(others)) if levels > 0 => {
-                let operands = [0, 1, 2].map(|at| own[at].sharing(&others[at], levels - 1));
-                Self::typed(Node::If(operands), self.ty())
-            }
-            _ => self.clone(),
         }
     }
 
@@ -311,14 +320,15 @@ impl Expr {
                 function.call(state).map_err(|error| Fault::Reported(error.into()))
             }
             Node::Failure(explain) => Err(Fault::Reported(explain.call(state).into())),
+            Node::Effect(_) => unreachable!("an effect has no single value"),
         }
     }
 
     fn typed(node: Node, ty: Type) -> Self {
         let operands = node.operands().iter();
         let size = operands.clone().fold(1u32, |size, operand| size.saturating_add(operand.size()));
-        let interpreted =
-            matches!(node, Node::Interpreted(..)) || operands.clone().any(Expr::is_interpreted);
+        let interpreted = matches!(node, Node::Interpreted(..) | Node::Effect(_))
+            || operands.clone().any(Expr::is_interpreted);
         let depth = operands.map(|operand| operand.depth() + 1).max().unwrap_or(0);
         Self(Arc::new(Typed { node, ty, size, depth, interpreted }))
     }

@@ -20,7 +20,7 @@ mod symmetry;
 use std::sync::Arc;
 
 pub use crate::value::{BinaryOp, Fault, Function, Type, UnaryOp, Value};
-pub use expr::{Callback, Expr, Node};
+pub use expr::{Callback, Effect, Expr, Node};
 pub use id::{ActionId, VarId};
 pub use resolve::Resolver;
 pub use scope::{Constants, Scope};
@@ -58,6 +58,8 @@ pub struct Network {
     pub roles: Vec<Role>,
     /// The renamings that the formulas at hand cannot notice. They need variables with bounds.
     pub symmetry: Symmetry,
+    /// Which of the valuations within the domains are states of the language. All reachable ones are.
+    pub well_formed: Expr,
 }
 
 /// How a vanishing state picks its move.
@@ -119,6 +121,8 @@ pub enum Start {
     State(Vec<i32>),
     /// Every state that satisfies the condition; all domains must be finite.
     Satisfying(Expr, Span),
+    /// Each of these states, which are in ascending order and within the domains.
+    Listed(Vec<Vec<i32>>),
 }
 
 /// Whether an activity takes time.
@@ -193,6 +197,7 @@ impl Network {
             shows_vanishing: false,
             roles: Vec::new(),
             symmetry: Symmetry::default(),
+            well_formed: Expr::bool(true),
         }
     }
 

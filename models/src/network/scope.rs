@@ -26,6 +26,10 @@ pub struct Scope {
     /// The reward structures that are performance variables. At an instant too, their value in a
     /// state includes rate times impulse (Lampka & Siegle 2013, section 4.3).
     pub performance: Vec<String>,
+    /// Further spellings, which are looked up last and listed nowhere.
+    pub synonyms: IndexMap<String, Expr>,
+    /// The actions that some automaton has as an input.
+    pub inputs: Vec<String>,
     /// Where the names are defined.
     pub places: IndexMap<String, Span>,
     /// Where the labels are defined.
@@ -81,7 +85,8 @@ impl Scope {
             used.store(true, Ordering::Relaxed);
         }
         let (plain, label) = (self.names.get(name), self.labels.get(name));
-        if quoted { label.or(plain) } else { plain.or(label) }
+        let found = if quoted { label.or(plain) } else { plain.or(label) };
+        found.or_else(|| self.synonyms.get(name))
     }
 
     fn meaning(&self, name: &str, quoted: bool, span: Span) -> Result<Expr> {

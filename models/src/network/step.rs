@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 
-use super::{BinaryOp, Expr, VarId};
+use super::{BinaryOp, Callback, Expr, Node, Type, Value, VarId};
 use crate::syntax::Span;
 
 /// `variable := value`, evaluated in the state that is left.
@@ -15,6 +15,19 @@ pub struct Assignment {
     pub variable: VarId,
     /// Its new value.
     pub value: Expr,
+}
+
+impl Assignment {
+    /// The same as assignments to single variables: itself, unless it has a [`Node::Effect`].
+    pub fn singly(&self) -> Vec<Assignment> {
+        let Node::Effect(effect) = self.value.node() else { return vec![self.clone()] };
+        let single = |(index, &variable): (usize, &VarId)| {
+            let all = effect.values.clone();
+            let own = Callback::new(move |state| Ok(Value::Int(all.call(state)?[index].into())));
+            Assignment { variable, value: Expr::interpreted(Type::Int, effect.reads.clone(), own) }
+        };
+        effect.writes.iter().enumerate().map(single).collect()
+    }
 }
 
 /// One possible move.
@@ -170,6 +183,9 @@ impl Step {
                 for update in &command.updates {
                     update.value.reads(&mut found.reads);
                     found.writes.insert(update.variable);
+                    if let Node::Effect(effect) = update.value.node() {
+                        found.writes.extend(&effect.writes);
+                    }
                 }
             }
             Step::When(condition, _) => condition.reads(&mut found.reads),

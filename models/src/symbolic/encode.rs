@@ -76,6 +76,7 @@ impl<'a> Encoder<'a> {
                 None => self.forest.variable(self.order.place(*id)),
             },
             Node::Failure(_) => Ok(self.forest.constant(Leaf::Fault)),
+            Node::Effect(_) => unreachable!("an effect is encoded variable by variable"),
             Node::Interpreted(function, reads) => self.tabulate(function, reads),
             Node::Unary(op, _) => self.binary([typed(0); 2], |a, _| op.apply(a)),
             Node::Binary(BinaryOp::And, _) => self.forest.apply(Op::Then, &parts[0], &parts[1]),
@@ -182,6 +183,7 @@ impl<'a> Encoder<'a> {
         let guard = self.function(&command.guard)?;
         let holds = self.forest.map(&guard, |leaf| Leaf::truth(leaf != Leaf::Fault))?;
         let region = self.forest.apply(Op::Multiply, &self.region, &holds)?;
+        let updates: Vec<_> = command.updates.iter().flat_map(Assignment::singly).collect();
         let mut guarded = Encoder::new(self.forest, self.order, &region);
         let weight = guarded.function(&command.weight)?;
         let weight = guarded.forest.pointwise(&region, [&weight; 2], |weight, _| {
@@ -189,7 +191,7 @@ impl<'a> Encoder<'a> {
         })?;
         let moves = guarded.forest.pattern(&weight)?;
         let mut factors = vec![weight];
-        for update in &command.updates {
+        for update in &updates {
             factors.push(guarded.assignment(network, update)?);
         }
         let enabled = self.forest.apply(Op::Then, &guard, &moves)?;

@@ -92,7 +92,9 @@ impl<'a> Compiler<'a> {
             Node::Variable(id) => {
                 return program.push(Operation::Field(self.layout.fields[id.index()]));
             }
-            Node::Interpreted(..) | Node::Failure(_) => program.push(Operation::Interpret),
+            Node::Interpreted(..) | Node::Failure(_) | Node::Effect(_) => {
+                program.push(Operation::Interpret)
+            }
             Node::Unary(op, _) => program.push(Operation::Unary(*op)),
             Node::Binary(BinaryOp::Power, _) => program.push(call(Function::Pow)),
             Node::Binary(op, _) => program.push(Operation::Binary(*op)),
@@ -142,7 +144,9 @@ impl<'a> Compiler<'a> {
                 let (condition, a, b) = (self.wire(condition)?, self.wire(a)?, self.wire(b)?);
                 self.circuit.select(condition, a, b)
             }
-            Node::Call(..) | Node::Interpreted(..) | Node::Failure(_) => return None,
+            Node::Call(..) | Node::Interpreted(..) | Node::Failure(_) | Node::Effect(_) => {
+                return None;
+            }
         })
     }
 
