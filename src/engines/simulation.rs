@@ -3,6 +3,10 @@
 //!
 //! Work is counted in jumps, never timed, so the number of runs is the same on every machine.
 
+mod chain;
+mod direct;
+mod network;
+mod term;
 mod walker;
 
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -15,7 +19,9 @@ use rand_pcg::Pcg64Mcg;
 use rayon::prelude::*;
 
 use super::{Approx, Cost, Engine, ErrorKind, Parameter, Request, Size, Until, Values};
-use walker::Walker;
+use chain::Tables;
+pub(crate) use direct::{Question, Sampled};
+use walker::Jumps;
 
 /// The probability that a confidence interval misses the truth.
 const RISK: f64 = 0.01;
@@ -35,6 +41,49 @@ const MIN_RUNS: f64 = 100.0;
 const MAX_RUNS: f64 = 1e7;
 /// The share of the runs, or of [`USUAL_JUMPS`], that the pilot takes.
 const PILOT: f64 = 1.0 / 32.0;
+/// The batches whose results are held at a time.
+const WAVE: u64 = 1 << 12;
+
+/// Something that yields a number for each sampled path.
+trait Experiment: Sync {
+    /// What one thread needs for its runs.
+    type Scratch: Default;
+
+    fn run(
+        &self,
+        scratch: &mut Self::Scratch,
+        state: StateId,
+        random: &mut Pcg64Mcg,
+        jumps: &mut Jumps<'_>,
+    ) -> Result<f64>;
+}
+
+/// The outcomes of some runs.
+#[derive(Clone, Copy, Default)]
+struct Sample {
+    runs: f64,
+    sum: f64,
+    /// The sum of the squared distances from their mean.
+    spread: f64,
+}
+
+impl Sample {
+    fn of(outcomes: &[f64]) -> Self {
+        let (runs, sum) = (outcomes.len() as f64, outcomes.iter().sum::<f64>());
+        Self { runs, sum, spread: outcomes.iter().map(|x| (x - sum / runs).powi(2)).sum() }
+    }
+
+    fn mean(self) -> f64 {
+        self.sum / self.runs.max(1.0)
+    }
+
+    /// Both samples as one (Chan, Golub & LeVeque 1983).
+    fn and(self, other: Self) -> Self {
+        let runs = self.runs + other.runs;
+        let between = (self.mean() - other.mean()).powi(2) * self.runs * other.runs / runs;
+        Self { runs, sum: self.sum + other.sum, spread: self.spread + other.spread + between }
+    }
+}
 
 pub(crate) struct Simulation;
 
@@ -68,28 +117,32 @@ impl Engine for Simulation {
     }
 
     fn solve(&self, until: &Until, windows: &[Window], request: &Request) -> Result<Vec<Values>> {
-        let (mut solved, mut fewest) = (Vec::new(), None::<u64>);
+        let (mut solved, mut fewest) = (Vec::new(), u64::MAX);
         for &window in windows {
-            let walker = Walker::new(&Until { window, ..*until });
-            let runs = match request.runs {
-                Some(runs) => runs,
-                None => default_runs(&walker, USUAL_JUMPS / windows.len() as f64, request)?,
-            };
-            let entries = estimate(&walker, runs, request)?;
+            let tables = Tables::new(&Until { window, ..*until });
+            let (runs, samples) = sample(&tables, 1.0 / windows.len() as f64, request)?;
+            let entries =
+                samples.into_iter().map(|it| confidence_interval(it.mean(), runs)).collect();
             let values = Values { entries, kind: ErrorKind::Confidence, engine: self.name() };
-            if request.runs.is_none() && values.worst_error() > request.epsilon {
-                fewest = Some(runs.min(fewest.unwrap_or(runs)));
+            if values.worst_error() > request.epsilon {
+                fewest = fewest.min(runs);
             }
             solved.push(values);
         }
-        if let Some(runs) = fewest {
-            request.budget.warn(format!(
-                "a simulation cannot reach an epsilon of {:e}; it made {runs} runs, \
-                 and Options::runs sets more",
-                request.epsilon
-            ));
+        if fewest < u64::MAX {
+            warn_of_shortfall(fewest, request);
         }
         Ok(solved)
+    }
+}
+
+fn warn_of_shortfall(runs: u64, request: &Request<'_>) {
+    if request.runs.is_none() {
+        request.budget.warn(format!(
+            "a simulation cannot reach an epsilon of {:e}; it made {runs} runs, \
+             and Options::runs sets more",
+            request.epsilon
+        ));
     }
 }
 
@@ -105,15 +158,18 @@ fn planned_runs(epsilon: f64, round: f64, allowed: f64) -> f64 {
 
 /// Plans by the length of some pilot runs. They have a stream of their own and their outcomes are
 /// thrown away, so the number of runs is independent of the runs that count.
-fn default_runs(walker: &Walker<'_>, allowed: f64, request: &Request<'_>) -> Result<u64> {
+fn default_runs<E: Experiment>(experiment: &E, allowed: f64, request: &Request<'_>) -> Result<u64> {
     let starts = request.states.len() as f64;
     let most = PILOT * starts * planned_runs(request.epsilon, JUMPS_TO_START as f64, allowed);
     let meter = Meter::new(PILOT * allowed + MAX_JUMPS / MIN_RUNS, request);
     let (mut random, mut runs) = (stream(request.seed, StateId::MAX, 0), 0.0);
+    let (mut scratch, report) = (E::Scratch::default(), |jumps| meter.add(jumps));
+    let mut jumps = Jumps::new(&report);
     while runs < most.min(PILOT * MAX_RUNS) && meter.jumps() < PILOT * allowed {
         let start = request.states[random.random_range(0..request.states.len())];
-        let outcome = walker.run(start as usize, &mut random, &|jumps| meter.add(jumps))?;
-        meter.add(outcome.jumps + JUMPS_TO_START)?;
+        experiment.run(&mut scratch, start, &mut random, &mut jumps)?;
+        jumps.add(JUMPS_TO_START)?;
+        jumps.flush()?;
         runs += 1.0;
     }
     let length = meter.jumps() / runs.max(1.0);
@@ -125,38 +181,47 @@ fn default_runs(walker: &Walker<'_>, allowed: f64, request: &Request<'_>) -> Res
     Ok(runs as u64)
 }
 
-/// The probability of each requested state, from so many `runs`.
-fn estimate(walker: &Walker<'_>, runs: u64, request: &Request<'_>) -> Result<Vec<Approx>> {
-    // The pilot may have missed paths that are rare but very long.
-    let limit = if request.runs.is_some() { f64::INFINITY } else { 2.0 * MAX_JUMPS };
+/// The number of runs, and their outcomes from each requested state. Unless the user fixes that
+/// number, they may take a `share` of the usual work.
+fn sample<E: Experiment>(
+    experiment: &E,
+    share: f64,
+    request: &Request<'_>,
+) -> Result<(u64, Vec<Sample>)> {
+    let (runs, limit) = match request.runs {
+        Some(runs) => (runs, f64::INFINITY),
+        // The pilot may have missed paths that are rare but very long.
+        None => (default_runs(experiment, share * USUAL_JUMPS, request)?, 2.0 * MAX_JUMPS),
+    };
     let (meter, done) = (Meter::new(limit, request), AtomicU64::new(0));
     let total = runs.saturating_mul(request.states.len() as u64);
-    let hits_of = |state: StateId, batch: u64| {
+    let run_batch = |state: StateId, batch: u64| {
         let (mut random, size) =
             (stream(request.seed, state, batch), BATCH.min(runs - batch * BATCH));
-        let (mut hits, mut jumps) = (0, 0);
-        for _ in 0..size {
-            let outcome = walker.run(state as usize, &mut random, &|jumps| meter.add(jumps))?;
-            hits += u64::from(outcome.success);
-            jumps += outcome.jumps;
-            if jumps >= walker::STRETCH {
-                meter.add(std::mem::take(&mut jumps))?;
-            }
+        let (mut scratch, report) = (E::Scratch::default(), |jumps| meter.add(jumps));
+        let (mut jumps, mut outcomes) = (Jumps::new(&report), [0.0; BATCH as usize]);
+        for outcome in &mut outcomes[..size as usize] {
+            *outcome = experiment.run(&mut scratch, state, &mut random, &mut jumps)?;
         }
-        meter.add(jumps)?;
+        jumps.flush()?;
         request.budget.progress(
             "simulating",
             done.fetch_add(size, Ordering::Relaxed),
             Some(total),
         )?;
-        Ok(hits)
+        Ok(Sample::of(&outcomes[..size as usize]))
     };
-    let interval = |&state: &StateId| {
-        let batches = (0..runs.div_ceil(BATCH)).into_par_iter();
-        let hits = batches.map(|batch| hits_of(state, batch)).sum::<Result<u64>>()?;
-        Ok(confidence_interval(hits, runs))
+    // Batches are added up in their order, so the threads do not change the rounding.
+    let from = |&state: &StateId| {
+        let (batches, mut all) = (runs.div_ceil(BATCH), Sample::default());
+        for first in (0..batches).step_by(WAVE as usize) {
+            let wave = (first..batches.min(first + WAVE)).into_par_iter();
+            let wave = wave.map(|batch| run_batch(state, batch)).collect::<Result<Vec<_>>>()?;
+            all = wave.into_iter().fold(all, Sample::and);
+        }
+        Ok(all)
     };
-    request.states.par_iter().map(interval).collect()
+    Ok((runs, request.states.par_iter().map(from).collect::<Result<_>>()?))
 }
 
 fn stream(seed: u64, state: StateId, batch: u64) -> Pcg64Mcg {
@@ -197,10 +262,9 @@ fn too_long() -> Error {
         .help("Options::runs sets the number of runs, however long they take")
 }
 
-/// The share of hits, and how far Chernoff's bound lets the truth be from it. Unlike the normal
-/// approximation, that holds for few hits too.
-fn confidence_interval(hits: u64, runs: u64) -> Approx {
-    let share = hits as f64 / runs as f64;
+/// The mean `share` of outcomes from 0 to 1, and how far Chernoff's bound lets the truth be from it.
+/// Unlike the normal approximation, that holds for few hits too.
+fn confidence_interval(share: f64, runs: u64) -> Approx {
     let term = |seen: f64, truth: f64| if seen > 0.0 { seen * (seen / truth).ln() } else { 0.0 };
     let plausible =
         |p: f64| runs as f64 * (term(share, p) + term(1.0 - share, 1.0 - p)) <= (2.0 / RISK).ln();

@@ -16,13 +16,13 @@ use mc_readers::{Form, Measure};
 use rayon::ThreadPool;
 
 use super::{Answer, Error, ModelSpec, Options, Size};
-use crate::check::Checker;
-use crate::job::{IndexedSpace, Loader, model_constants};
+use crate::job::{IndexedSpace, Loader, Prepared, model_constants};
 
 /// A Markov reward model. It may be shared between threads.
 ///
 /// It keeps its state space between checks, and builds another only for a formula that needs what
-/// was left out: actions, or states that symmetry had merged.
+/// was left out: actions, or states that symmetry had merged. A model with infinitely many states is
+/// explored anew for each formula.
 pub struct Model {
     spec: ModelSpec,
     size: Size,
@@ -36,7 +36,7 @@ pub struct Model {
 
 /// A state space, and what it was built from.
 struct Instance {
-    space: IndexedSpace,
+    space: Prepared,
     constants: Constants,
     storage: (bool, bool),
     needs: Needs,
@@ -72,7 +72,7 @@ impl Model {
         Ok(Self { spec, size, measures, options, pool, kept })
     }
 
-    /// The number of states, before any reduction.
+    /// The number of states, before any reduction. It is `u128::MAX` where they are not counted.
     pub fn states(&self) -> u128 {
         self.size.states.unwrap_or(u128::MAX)
     }
@@ -117,12 +117,13 @@ impl Model {
         let mut needs = needs([&property.formula], options.settings.reward.as_deref());
         needs.every_state |= options.all_states;
         let instance = self.instance(options, constants, needs, budget)?;
-        let space = instance.space.space();
-        let answer = Checker::new(space, &options.settings, budget)
-            .and_then(|checker| checker.answer(&property, options.all_states))
-            .map(|answer| Answer::new(&property, answer, space));
+        let (loader, mut found) = (Loader::new(&self.spec, options), None);
+        let ended = instance.space.answer_all(loader, &[property], budget, &mut |_, answer| {
+            found = Some(answer?);
+            Ok(())
+        });
         self.kept().get_or_insert(instance);
-        answer
+        ended.map(|()| found.expect("each property is answered"))
     }
 
     /// The state space that is kept, if it will do, or else a new one.
@@ -136,8 +137,10 @@ impl Model {
         let mut kept = self.kept();
         if let Some(instance) = kept.take().filter(|it| it.serves(options, &constants, &needs)) {
             match &instance.space {
-                IndexedSpace::Explicit(_) => *kept = Some(Arc::clone(&instance)),
-                IndexedSpace::Symbolic(chain) => chain.diagrams().set_budget(budget),
+                Prepared::Whole(IndexedSpace::Symbolic(chain)) => {
+                    chain.diagrams().set_budget(budget)
+                }
+                _ => *kept = Some(Arc::clone(&instance)),
             }
             return Ok(instance);
         }
@@ -165,17 +168,18 @@ impl Instance {
         if is_general {
             needs.rewards = None;
         }
-        let space = loader.build(model.form, &needs, budget)?;
+        let space = Prepared::new(loader, model.form, &needs, budget)?;
         let storage = storage(loader.options);
         Ok((Self { space, constants, storage, needs, is_general }, model.measures))
     }
 
     fn serves(&self, options: &Options, constants: &Constants, needs: &Needs) -> bool {
-        let scope = self.space.space().scope();
+        let scope = self.space.scope();
         let differs = |name: &String| {
             constants.get(name) != self.constants.get(name) && scope.find(name, false).is_some()
         };
         if self.storage != storage(options)
+            || (self.space.is_skipped() && !options.settings.samples())
             || constants.keys().chain(self.constants.keys()).any(differs)
         {
             return false;

@@ -16,8 +16,7 @@ use mc_models::error::{Cause, Error, Result};
 use mc_readers::Model;
 
 use super::{Emit, Questions, lock};
-use crate::check::Checker;
-use crate::job::{Grid, Loader, model_constants, refuse_unused};
+use crate::job::{Grid, Loader, Prepared, model_constants, refuse_unused};
 use crate::{Answer, ModelSpec, Options, Size, Value};
 
 /// At most this many points of a group are bound and checked together.
@@ -278,10 +277,9 @@ impl Study<'_> {
         budget: &Budget,
         emit: Emit<'_, SweepEvent>,
     ) -> Result<()> {
-        let built = self.loader.build(model.form, &needs, budget)?;
+        let built = Prepared::new(self.loader, model.form, &needs, budget)?;
         let size = built.size();
         emit(SweepEvent::Built(size));
-        let checker = Checker::new(built.space(), &self.loader.options.settings, budget)?;
         let fail = |point, error| {
             emit(SweepEvent::Failed(self.grid.coordinates(point), crate::Error(error)))
         };
@@ -298,27 +296,23 @@ impl Study<'_> {
                     }
                 }
             }
-            checker.answer_all(
-                &properties,
-                self.loader.options.all_states,
-                &mut |index, answer| {
-                    let (point, formula) = places[index];
-                    match answer {
-                        Ok(answer) => emit(SweepEvent::Answered(Box::new(Finding {
-                            point,
-                            formula,
-                            coordinates: self.grid.coordinates(point),
-                            size,
-                            answer: Answer::new(&properties[index], answer, built.space()),
-                        }))),
-                        Err(error) if matches!(error.cause(), Cause::Time | Cause::Interrupted) => {
-                            return Err(error);
-                        }
-                        Err(error) => fail(point, error),
+            built.answer_all(self.loader, &properties, budget, &mut |index, answer| {
+                let (point, formula) = places[index];
+                match answer {
+                    Ok(answer) => emit(SweepEvent::Answered(Box::new(Finding {
+                        point,
+                        formula,
+                        coordinates: self.grid.coordinates(point),
+                        size,
+                        answer,
+                    }))),
+                    Err(error) if matches!(error.cause(), Cause::Time | Cause::Interrupted) => {
+                        return Err(error);
                     }
-                    Ok(())
-                },
-            )?;
+                    Err(error) => fail(point, error),
+                }
+                Ok(())
+            })?;
         }
         Ok(())
     }

@@ -1,0 +1,237 @@
+//! A model that is ready for formulas: its whole state space if that can be had, or else its network.
+
+use mc_logic::formula::Property;
+use mc_models::budget::Budget;
+use mc_models::chain::Needs;
+use mc_models::error::{Cause, Error, Result};
+use mc_models::explore::{Region, has_range_of, outgrows_memory};
+use mc_models::network::{Choices, Network, Scope};
+use mc_readers::Form;
+
+use super::truncation::{Emit, Truncation};
+use super::{IndexedSpace, Loader};
+use crate::check::{Checker, Outside, Partial, Settings, can_sample};
+use crate::{Answer, Count, Size};
+
+/// A model that does not fit into memory is truncated if a variable has so many values. Without
+/// one, the mass rarely stays on few states, and the attempt would only delay the refusal.
+const WIDE_RANGE: f64 = 256.0;
+/// A simulation builds a chain of up to so many states and bytes. That takes a fraction of a second,
+/// counts the states, and makes each jump several times faster.
+const MAX_SIMULATED_STATES: u64 = 1 << 20;
+const MAX_SIMULATED_BYTES: u64 = 1 << 28;
+
+pub(crate) enum Prepared {
+    Whole(IndexedSpace),
+    Unbuilt(Box<Unbuilt>),
+}
+
+/// A network that is explored as far as each formula needs.
+pub(crate) struct Unbuilt {
+    network: Network,
+    needs: Needs,
+    obstacle: Obstacle,
+}
+
+/// Why there is no chain.
+enum Obstacle {
+    Infinite,
+    /// It takes more than the memory.
+    TooLarge,
+    /// It is more than a simulation needs.
+    Skipped,
+}
+
+impl Prepared {
+    pub fn new(loader: Loader<'_>, form: Form, needs: &Needs, budget: &Budget) -> Result<Self> {
+        Self::build(loader, form, needs, loader.options.settings.samples(), budget)
+    }
+
+    fn build(
+        loader: Loader<'_>,
+        form: Form,
+        needs: &Needs,
+        samples: bool,
+        budget: &Budget,
+    ) -> Result<Self> {
+        let network = match &form {
+            Form::Network(it) if is_plain(it) && (samples || has_range_of(it, WIDE_RANGE)) => {
+                (**it).clone()
+            }
+            _ => return loader.build(form, needs, budget).map(Self::Whole),
+        };
+        let at_most = |own: Option<u64>, limit: u64| match samples {
+            true => Some(own.map_or(limit, |own| own.min(limit))),
+            false => own,
+        };
+        let limited = Budget {
+            max_states: at_most(budget.max_states, MAX_SIMULATED_STATES),
+            memory: at_most(budget.memory, MAX_SIMULATED_BYTES),
+            ..budget.clone()
+        };
+        let obstacle = if outgrows_memory(&network, budget) {
+            Obstacle::TooLarge
+        } else {
+            // Decision diagrams would keep the limits for their later work.
+            let is_symbolic = loader.options.symbolic;
+            match loader.build(form, needs, if is_symbolic { budget } else { &limited }) {
+                Ok(space) => return Ok(Self::Whole(space)),
+                Err(error) => {
+                    budget.note(error.message());
+                    match error.cause() {
+                        Cause::Unbounded => Obstacle::Infinite,
+                        Cause::Memory | Cause::Size if samples => Obstacle::Skipped,
+                        Cause::Memory => Obstacle::TooLarge,
+                        _ => return Err(error),
+                    }
+                }
+            }
+        };
+        Ok(Self::Unbuilt(Unbuilt { network, needs: needs.clone(), obstacle }.into()))
+    }
+
+    pub fn scope(&self) -> &Scope {
+        match self {
+            Self::Whole(built) => built.space().scope(),
+            Self::Unbuilt(unbuilt) => &unbuilt.network.scope,
+        }
+    }
+
+    /// Whether the state space is missing only because a simulation can do without.
+    pub fn is_skipped(&self) -> bool {
+        matches!(self, Self::Unbuilt(unbuilt) if matches!(unbuilt.obstacle, Obstacle::Skipped))
+    }
+
+    /// The size of the whole model, before any reduction.
+    pub fn size(&self) -> Size {
+        let count = match self {
+            Self::Whole(space) => return space.size(),
+            Self::Unbuilt(unbuilt) if matches!(unbuilt.obstacle, Obstacle::Infinite) => {
+                Count::Infinite
+            }
+            Self::Unbuilt(_) => Count::Uncounted,
+        };
+        Size { states: None, transitions: None, count }
+    }
+
+    /// Passes each property's index and answer to `emit`, not always in order, until `emit` fails.
+    pub fn answer_all(
+        &self,
+        loader: Loader<'_>,
+        properties: &[Property],
+        budget: &Budget,
+        emit: Emit<'_>,
+    ) -> Result<()> {
+        let (settings, all_states) = (&loader.options.settings, loader.options.all_states);
+        match self {
+            Self::Unbuilt(unbuilt) => unbuilt.answer_all(loader, properties, budget, emit),
+            Self::Whole(built) => {
+                let space = built.space();
+                Checker::new(space, settings, budget)?.answer_all(
+                    properties,
+                    all_states,
+                    &mut |index, answer| {
+                        emit(
+                            index,
+                            answer.map(|answer| Answer::new(&properties[index], answer, space)),
+                        )
+                    },
+                )
+            }
+        }
+    }
+}
+
+impl Unbuilt {
+    fn answer_all(
+        &self,
+        loader: Loader<'_>,
+        properties: &[Property],
+        budget: &Budget,
+        emit: Emit<'_>,
+    ) -> Result<()> {
+        let (settings, all_states) = (&loader.options.settings, loader.options.all_states);
+        settings.validate()?;
+        let mut left: Vec<usize> = (0..properties.len()).collect();
+        if settings.samples() && !all_states {
+            left = self.sample(properties, settings, budget, emit)?;
+        }
+        if left.is_empty() {
+            return Ok(());
+        }
+        if matches!(self.obstacle, Obstacle::Skipped) {
+            let rest: Vec<Property> = left.iter().map(|&index| properties[index].clone()).collect();
+            let form = Form::Network(self.network.clone().into());
+            let built = Prepared::build(loader, form, &self.needs, false, budget)?;
+            return match &built {
+                Prepared::Whole(_) => {
+                    built.answer_all(loader, &rest, budget, &mut |at, it| emit(left[at], it))
+                }
+                Prepared::Unbuilt(unbuilt) => {
+                    unbuilt.truncate(loader, properties, &left, budget, emit)
+                }
+            };
+        }
+        self.truncate(loader, properties, &left, budget, emit)
+    }
+
+    fn truncate(
+        &self,
+        loader: Loader<'_>,
+        properties: &[Property],
+        indices: &[usize],
+        budget: &Budget,
+        emit: Emit<'_>,
+    ) -> Result<()> {
+        if loader.options.all_states {
+            let message = "Options::all_states lists the states, but this model has too many";
+            return Err(Error::new(Cause::Unsupported, message).help("give the variables bounds"));
+        }
+        if loader.options.symbolic {
+            budget.warn(
+                "a truncated model needs the sparse form, so `Options::symbolic` is not used",
+            );
+        }
+        let mut settings = loader.options.settings.clone();
+        if settings.samples() {
+            budget.warn("the engine simulation is not used where single paths cannot tell and the states are too many");
+            (settings.engine, settings.runs) = (None, None);
+        }
+        let is_infinite = matches!(self.obstacle, Obstacle::Infinite);
+        let (network, needs) = (&self.network, &self.needs);
+        Truncation { network, is_infinite, needs, settings: &settings, budget }
+            .answer_all(properties, indices, emit)
+    }
+
+    /// Answers what single paths can tell, and returns the indices of the other properties.
+    fn sample(
+        &self,
+        properties: &[Property],
+        settings: &Settings,
+        budget: &Budget,
+        emit: Emit<'_>,
+    ) -> Result<Vec<usize>> {
+        let (network, mut left) = (&self.network, Vec::new());
+        let first = Region::new(network, &self.needs, budget)?.chain()?;
+        let part = Partial::new(first, network, Outside::Sampled(1.0 / properties.len() as f64));
+        let checker = Checker::new(&part, settings, budget)?;
+        for (index, property) in properties.iter().enumerate() {
+            match can_sample(&property.formula).then(|| checker.answer(property, false)) {
+                None => left.push(index),
+                Some(Err(error)) if error.cause() == Cause::Unsupported => {
+                    budget.note(error.message());
+                    left.push(index);
+                }
+                Some(answer) => emit(index, answer.map(|it| Answer::new(property, it, &part)))?,
+            }
+        }
+        Ok(left)
+    }
+}
+
+/// Whether the moves of each state are all that there is to know of `network`.
+fn is_plain(network: &Network) -> bool {
+    network.choices == Choices::Weighted
+        && network.symmetry.classes.is_empty()
+        && !network.activities.iter().any(|activity| activity.step.is_interpreted())
+}
