@@ -29,7 +29,8 @@ mod studies;
 pub use check::Verdict;
 pub use engines::ErrorKind;
 pub use facade::{
-    Answer, Cause, Error, Matrices, Model, ModelSpec, Observer, Options, Size, StateAnswer, Value,
+    Answer, Cause, Count, Error, Matrices, Model, ModelSpec, Observer, Options, Size, StateAnswer,
+    Value,
 };
 pub use studies::compare::{Comparison, Run, Usage};
 pub use studies::equivalence::Equivalence;

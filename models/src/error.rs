@@ -17,6 +17,8 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub enum Cause {
     /// The model, the formula or a setting is wrong.
     Input,
+    /// The model has infinitely many states, and all are needed.
+    Unbounded,
     /// The input is valid, but the chosen method cannot handle it.
     Unsupported,
     /// An iteration did not reach the required accuracy.
@@ -83,6 +85,12 @@ impl Error {
         known: impl IntoIterator<Item = &'a str>,
     ) -> Self {
         Self::at(span, format!("unknown {what} `{name}`")).suggest(name, known)
+    }
+
+    /// The same diagnostics with another cause.
+    #[must_use]
+    pub fn with_cause(self, cause: Cause) -> Self {
+        Self { cause, ..self }
     }
 
     /// Points the diagnostics that have no place yet at `span`.

@@ -44,7 +44,10 @@ impl Evaluation<'_> {
     ) -> Result<Outcome> {
         let terms = Terms::new(quantity, threshold, self.space.scope())?;
         let query = Query::new(quantity, self)?;
-        let numbers = self.solve_to_digits(&query, &[terms.window], &focus.states)?.remove(0);
+        let numbers = match self.space.partial().and_then(|part| part.sampled()) {
+            Some(part) => self.sample(part, (quantity, &query), terms.window, &focus.states)?,
+            None => self.solve_to_digits(&query, &[terms.window], &focus.states)?.remove(0),
+        };
         self.decide(&query, terms, numbers, focus)
     }
 
@@ -71,6 +74,9 @@ impl Evaluation<'_> {
         windows: &[Window],
         request: &Request<'_>,
     ) -> Result<Vec<Numbers>> {
+        if let Some(part) = self.space.partial() {
+            return self.run_on_part(part, query, windows, request);
+        }
         let engine = self.engine();
         if engine.is_none()
             && let Some(lumped) = Lumped::if_it_pays(self.space, query, windows, request)?
@@ -129,7 +135,7 @@ impl<'a> Operands<'a> for Evaluation<'a> {
         let outer = std::mem::replace(&mut self.nested, true);
         let bracket = self.bracket(condition)?;
         self.nested = outer;
-        if !bracket.is_exact() {
+        if !bracket.is_exact() && self.space.partial().is_none() {
             let open = (&bracket.possible - &bracket.sure).count();
             self.budget.warn(format!(
                 "an inner formula is undecided in {open} of the states; the error covers both outcomes"

@@ -74,6 +74,11 @@ impl Settings {
         Ok(())
     }
 
+    /// Whether the user asks for a simulation.
+    pub fn samples(&self) -> bool {
+        self.engine().is_some_and(|engine| engine.parameter() == Parameter::Runs)
+    }
+
     /// The engine that the user insists on.
     pub(super) fn engine(&self) -> Option<&'static dyn Engine> {
         engine_named(self.engine.as_deref()?)

@@ -7,6 +7,7 @@ use mc_models::error::Result;
 use mc_models::network::{Scope, Type};
 use mc_models::syntax::ast;
 
+use super::partial::Partial;
 use crate::numerics::Generator;
 
 /// A model whose states are numbered from 0.
@@ -36,6 +37,11 @@ pub(crate) trait StateSpace: Sync {
 
     /// The sparse form, with the same numbering of states. `purpose` says what needs it.
     fn chain(&self, purpose: &str) -> Result<&Mrm>;
+
+    /// The model, if this is only a part of its states.
+    fn partial(&self) -> Option<&Partial<'_>> {
+        None
+    }
 }
 
 impl StateSpace for Mrm {

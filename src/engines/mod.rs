@@ -30,7 +30,7 @@ pub(crate) use groups::in_groups;
 pub(crate) use laplace::Laplace;
 pub(crate) use paths::Paths;
 pub(crate) use sericola::Sericola;
-pub(crate) use simulation::Simulation;
+pub(crate) use simulation::{Question, Sampled, Simulation};
 pub(crate) use until::{Jumps, Success, Until};
 pub use values::ErrorKind;
 pub(crate) use values::{Approx, Values};

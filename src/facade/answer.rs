@@ -39,6 +39,8 @@ pub struct Answer {
     pub threshold: Option<f64>,
     /// The errors of the two ends of `range`.
     pub range_errors: [Option<f64>; 2],
+    /// The number of states that were explored, if the model was truncated. `error` covers the others.
+    pub explored: Option<usize>,
 }
 
 /// The outcome of a formula in one state. The fields are those of [`Answer`].
@@ -87,6 +89,7 @@ impl Answer {
             seconds: answer.seconds,
             states: answer.states.into_iter().flatten().map(state).collect(),
             threshold: None,
+            explored: None,
             range_errors: [0, 1]
                 .map(|end| known_error(answer.range.map(|both| both[end]), answer.kind)),
         }

@@ -32,7 +32,7 @@ impl Error {
     pub fn cause(&self) -> Cause {
         use inner::Cause::*;
         match self.0.cause() {
-            Input => Cause::Input,
+            Input | Unbounded => Cause::Input,
             Unsupported => Cause::Unsupported,
             NoConvergence => Cause::NoConvergence,
             Time | Memory | Size => Cause::Limit,

@@ -24,6 +24,20 @@ pub struct Size {
     pub states: Option<u128>,
     /// The entries of the rate matrix, unless they cannot be counted.
     pub transitions: Option<u128>,
+    /// Whether the states have been counted at all. If not, both numbers are missing.
+    pub count: Count,
+}
+
+/// What is known about the number of a model's states.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Count {
+    /// They have been counted.
+    Counted,
+    /// There are too many to build them all, or more than a simulation has use for.
+    Uncounted,
+    /// There are infinitely many.
+    Infinite,
 }
 
 impl Value {
@@ -60,6 +74,6 @@ impl fmt::Display for Value {
 
 impl Size {
     pub(crate) fn of(chain::Size { states, transitions }: chain::Size) -> Self {
-        Self { states, transitions }
+        Self { states, transitions, count: Count::Counted }
     }
 }

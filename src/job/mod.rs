@@ -5,7 +5,10 @@ mod grid;
 mod loader;
 pub(crate) mod machine;
 mod pool;
+mod prepared;
+mod truncation;
 
 pub(crate) use grid::{Given, Grid};
 pub(crate) use loader::{IndexedSpace, Loader, RawSpace, model_constants, refuse_unused};
 pub(crate) use pool::pool;
+pub(crate) use prepared::Prepared;

@@ -92,7 +92,10 @@ conversions! {
     &String => |text| Json::Text(text.clone());
     mc::Verdict => |verdict| Json::Text(verdict.to_string());
     mc::ErrorKind => |kind| Json::Text(kind.to_string());
-    Size => |size| object! {"states": size.states, "transitions": size.transitions};
+    Size => |size| {
+        let json = object! {"states": size.states, "transitions": size.transitions};
+        if size.count == mc::Count::Infinite { json.and(object! {"infinite": true}) } else { json }
+    };
     Value => |value| match value {
         Value::Bool(truth) => Json::Bool(truth),
         Value::Int(number) => Json::Whole(number.into()),
@@ -126,6 +129,9 @@ impl<'a> From<&'a Answer> for Json<'a> {
         };
         if let Some((least, greatest)) = answer.range {
             json = json.and(object! {"range": Json::list([least, greatest])});
+        }
+        if let Some(states) = answer.explored {
+            json = json.and(object! {"truncated_to": states});
         }
         match &answer.states[..] {
             [] => json,

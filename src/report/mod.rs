@@ -17,7 +17,7 @@ mod table;
 
 use std::io::{self, Write};
 
-use mc::{ErrorKind, Size};
+use mc::{Count, ErrorKind, Size};
 
 pub(crate) use flags::with_flags;
 
@@ -39,8 +39,12 @@ pub(crate) trait Report {
 
 /// `device.mrm: 4 states, 7 transitions`.
 pub(crate) fn headline(model: &str, size: Size) -> String {
-    let states =
-        size.states.map_or("more than 1e38 states".into(), |n| number::counted(n, "state"));
+    let states = match (size.states, size.count) {
+        (Some(states), _) => number::counted(states, "state"),
+        (None, Count::Counted) => "more than 1e38 states".into(),
+        (None, Count::Infinite) => "infinitely many states".into(),
+        (None, _) => "states not counted".into(),
+    };
     let transitions = size.transitions.map(|n| format!(", {}", number::counted(n, "transition")));
     format!("{model}: {states}{}", transitions.unwrap_or_default())
 }

@@ -23,7 +23,7 @@ pub struct Matrix {
     starts: Vec<u32>,
     targets: Vec<StateId>,
     rates: Vec<f64>,
-    listed: Option<Transitions>,
+    pub listed: Option<Transitions>,
     /// One for each reward structure that has impulse rules.
     pub impulses: Vec<Impulses>,
     row: Vec<Edge>,

@@ -21,6 +21,8 @@ mod moves;
 mod orbits;
 mod packing;
 mod program;
+mod ranges;
+mod region;
 mod search;
 mod start;
 mod table;
@@ -34,6 +36,8 @@ pub use enclosure::Enclosure;
 pub use graph::{Arrow, Graph, graph};
 pub use moves::{Firing, Move, Progress, firings, moves};
 pub use orbits::small_quotient;
+pub use ranges::{has_range_of, outgrows_memory, reward_range};
+pub use region::Region;
 pub use start::initial_states;
 
 use rayon::prelude::*;

@@ -9,14 +9,14 @@ use rayon::prelude::*;
 use super::chunk::{Chunk, Programs};
 use super::closure::{self, Stop, Terms, Trail};
 use super::matrix::{Listing, Matrix};
-use super::moves::{At, Progress, firings};
 use super::packing::{Packing, is_open};
+use super::region::{misfits, repacked};
 use super::table::StateTable;
 use super::witness::{self, Path};
 use crate::budget::Budget;
 use crate::chain::StateId;
-use crate::error::{Cause, Error, Result};
-use crate::network::{Choices, Network, Timing, describe};
+use crate::error::{Error, Result};
+use crate::network::{Choices, Network, Timing};
 
 const TASK: &str = "exploring";
 /// The states in a chunk, and the chunks in a wave.
@@ -267,27 +267,11 @@ impl<'a> Search<'a> {
     /// Repacks all states so that the successors of `state` fit, unless `state` has an error.
     fn widen_after(&mut self, state: &[i32]) -> Result<()> {
         let network = self.network;
-        let found = firings(network, state, Progress::Maximal)?;
-        for rule in self.rewards.iter().flat_map(|&index| &network.rewards[index].impulses) {
-            if found.iter().any(|firing| rule.activities.contains(&firing.activity)) {
-                At { network, state }.reward(&rule.value, rule.span)?;
-            }
-        }
-        let mut further: Vec<Vec<i32>> = found.into_iter().map(|firing| firing.target).collect();
-        further.retain(|target| !self.packing.holds(target));
-        if further.is_empty() {
-            let state = describe(&network.variables, state);
-            return Err(Error::new(Cause::Size, format!("too many moves start in state {state}")));
-        }
-        self.seen.append(&mut further);
+        self.seen.append(&mut misfits(network, self.rewards, &self.packing, state)?);
         self.terms.budget.reserve(TASK, (self.matrix.bytes() + 3 * self.table.bytes()) as f64)?;
         let further = [self.starts, &self.seen].concat();
-        let (packing, packed) =
-            self.packing.widened(&network.variables, self.table.packed(), &further);
-        self.table = StateTable::new(packing.layout.words);
-        self.table.insert(&packed, &mut Vec::new());
-        self.programs = Programs::new(network, self.rewards, &packing, self.listing);
-        self.packing = packing;
+        (self.packing, self.table) = repacked(network, &self.packing, &self.table, &further);
+        self.programs = Programs::new(network, self.rewards, &self.packing, self.listing);
         self.spare.clear();
         self.terms.budget.check()
     }

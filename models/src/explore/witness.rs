@@ -11,7 +11,7 @@ use indexmap::IndexMap;
 
 use super::enclosure::Enclosure;
 use super::moves::{At, Progress, firings, place};
-use crate::error::Error;
+use crate::error::{Cause, Error};
 use crate::network::{BinaryOp, Command, Domain, Expr, Network, Node, Step, Timing, describe};
 
 /// How many of the last states of a path are looked at.
@@ -141,7 +141,8 @@ pub fn unbounded(network: &Network, path: &Path) -> Option<Error> {
         "the model is unbounded: `{variable}` grows without limit, since from state {state} the sequence {} can be repeated for ever",
         names(network, activities)
     );
-    Some(located(network, message, activities).help(path.way_to(network, part.start)))
+    let error = located(network, message, activities).help(path.way_to(network, part.start));
+    Some(error.with_cause(Cause::Unbounded))
 }
 
 /// The change from one state to another, if there is one and the domains let it go on for ever.

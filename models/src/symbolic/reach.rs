@@ -248,7 +248,7 @@ impl Search<'_> {
         let nothing =
             Needs { rewards: Some(Vec::new()), names: Some(Vec::new()), ..Needs::default() };
         match explore(self.network, &nothing, &glance) {
-            Err(error) if error.cause() == Cause::Input => Err(error),
+            Err(error) if matches!(error.cause(), Cause::Input | Cause::Unbounded) => Err(error),
             _ => budget.check(),
         }
     }
