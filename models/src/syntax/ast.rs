@@ -39,6 +39,8 @@ pub struct Expr<X = Plain> {
     pub kind: Kind<X>,
     /// Where the expression stands.
     pub span: Span,
+    /// Whether this is a power that a sign stands before without brackets, or a further sign between them.
+    pub yields_to_sign: bool,
     depth: u32,
 }
 
@@ -79,10 +81,10 @@ pub struct Segment<X> {
 impl<X> Expr<X> {
     /// An expression, cut off if it is too deep.
     pub fn new(kind: Kind<X>, span: Span) -> Self {
-        let mut expr = Self { kind, span, depth: 0 };
+        let mut expr = Self { kind, span, yields_to_sign: false, depth: 0 };
         expr.depth = expr.operands().iter().map(|operand| operand.depth + 1).max().unwrap_or(0);
         if expr.depth > MAX_DEPTH {
-            expr = Self { kind: Kind::TooDeep, span, depth: MAX_DEPTH };
+            expr = Self { kind: Kind::TooDeep, span, yields_to_sign: false, depth: MAX_DEPTH };
         }
         expr
     }
@@ -101,6 +103,25 @@ impl<X> Expr<X> {
     pub fn binary(op: BinaryOp, left: Self, right: Self) -> Self {
         let span = left.span.to(right.span);
         Self::new(Kind::Binary(op, Box::new(left), Box::new(right)), span)
+    }
+
+    /// `(-a)^b`, if this is written `-a^b`. That is how PRISM and Storm read it.
+    pub fn with_sign_first(&self) -> Option<Self>
+    where
+        X: Clone,
+    {
+        let (mut power, mut signs) = (self, 0);
+        while let Kind::Unary(UnaryOp::Negate, operand) = &power.kind
+            && operand.yields_to_sign
+        {
+            (power, signs) = (operand, signs + 1);
+        }
+        let Kind::Binary(BinaryOp::Power, base, exponent) = &power.kind else { return None };
+        let negated = |base, _| Self::new(Kind::Unary(UnaryOp::Negate, Box::new(base)), self.span);
+        (signs > 0).then(|| {
+            let base = (0..signs).fold((**base).clone(), negated);
+            Self::binary(BinaryOp::Power, base, (**exponent).clone())
+        })
     }
 
     /// The direct subexpressions, not counting those inside an extension.
@@ -155,6 +176,6 @@ impl<X> Expr<X> {
             Kind::TooDeep => Kind::TooDeep,
             Kind::Extension(_) => return None,
         };
-        Some(Expr { kind, span: self.span, depth: self.depth })
+        Some(Expr { kind, span: self.span, yields_to_sign: self.yields_to_sign, depth: self.depth })
     }
 }

@@ -1,11 +1,13 @@
 //! The grammar of expressions, with PRISM's precedences.
 //!
 //! From the tightest: `^`, unary `-`, `* /`, `+ -`, `< <= >= >`, `= !=`, `!`, `&`, `|`, `<=>`, `=>`,
-//! `? :`. Only brackets recurse; chains of operators are folded in loops.
+//! `? :`. Only brackets recurse; chains of operators are read in loops. PRISM alone lets a sign bind
+//! tighter than `^`: see [`Expr::with_sign_first`].
 
 use chumsky::prelude::*;
 
 use super::ast::{Expr, Kind, Name, Plain, Segment};
+use super::chains::{self, first_case, from_left, from_right};
 use super::parse::*;
 use super::{Span, Token};
 use crate::value::{BinaryOp, Function, UnaryOp, Value};
@@ -129,23 +131,24 @@ fn path<'a, X: Clone + 'a>(inner: Rule<'a, Expr<X>>) -> Rule<'a, Kind<X>> {
 fn arithmetic<'a, X: Clone + 'a>(operand: Rule<'a, Expr<X>>) -> Rule<'a, Expr<X>> {
     let exponent = prefixed(UnaryOp::Negate, operand.clone());
     let exponents = many(operator(&[BinaryOp::Power]).ignore_then(exponent));
-    let power = operand.then(exponents).map(|(base, rest)| fold_right(BinaryOp::Power, base, rest));
-    let factor = prefixed(UnaryOp::Negate, power.boxed());
-    chain(&[BinaryOp::Add, BinaryOp::Subtract], product(factor))
+    let signs = many(spanned(such("an expression", |found| found == Token::Symbol("-"))));
+    let factor = signs.then(operand).then(exponents).map(|((signs, base), exponents)| {
+        let is_power = !exponents.is_empty();
+        let power = from_right(BinaryOp::Power, base, exponents);
+        signs.into_iter().rfold(power, |mut operand, ((), sign)| {
+            operand.yields_to_sign = is_power;
+            let span = sign.to(operand.span);
+            Expr::new(Kind::Unary(UnaryOp::Negate, Box::new(operand)), span)
+        })
+    });
+    chain(&[BinaryOp::Add, BinaryOp::Subtract], product(factor.boxed()))
 }
 
 /// `*` and `/`, and `%` for `mod` in the dialects that have that symbol.
 fn product<'a, X: Clone + 'a>(factor: Rule<'a, Expr<X>>) -> Rule<'a, Expr<X>> {
     let modulo = such("an operator", |found| found == Token::Symbol("%")).to(None);
     let sign = operator(&[BinaryOp::Multiply, BinaryOp::Divide]).map(Some).or(modulo);
-    let apply = |left: Expr<X>, (op, right): (Option<BinaryOp>, Expr<X>)| match op {
-        Some(op) => Expr::binary(op, left, right),
-        None => {
-            let span = left.span.to(right.span);
-            Expr::call("mod", vec![left, right], span)
-        }
-    };
-    factor.clone().foldl(sign.then(factor).repeated(), apply).boxed()
+    joined(sign.boxed(), factor)
 }
 
 fn logic<'a, X: Clone + 'a>(sum: Rule<'a, Expr<X>>) -> Rule<'a, Expr<X>> {
@@ -155,7 +158,7 @@ fn logic<'a, X: Clone + 'a>(sum: Rule<'a, Expr<X>>) -> Rule<'a, Expr<X>> {
     let equivalence = chain(&[Iff], balanced(Or, balanced(And, negation)));
     let consequents = many(operator(&[Implies]).ignore_then(equivalence.clone()));
     let implication =
-        equivalence.then(consequents).map(|(first, rest)| fold_right(Implies, first, rest)).boxed();
+        equivalence.then(consequents).map(|(first, rest)| from_right(Implies, first, rest)).boxed();
     let question = such("an operator", |found| found == Token::Symbol("?"));
     let arm = question.ignore_then(implication.clone()).then_ignore(symbol(":"));
     let arms = many(arm.then(implication.clone()));
@@ -163,14 +166,11 @@ fn logic<'a, X: Clone + 'a>(sum: Rule<'a, Expr<X>>) -> Rule<'a, Expr<X>> {
 }
 
 /// `first ? a : b ? c : d` from `first` and the arms `(a, b)` and `(c, d)`.
-fn conditional<X>(first: Expr<X>, arms: Vec<(Expr<X>, Expr<X>)>) -> Expr<X> {
+fn conditional<X: Clone>(first: Expr<X>, arms: Vec<(Expr<X>, Expr<X>)>) -> Expr<X> {
     let mut last = first;
-    let cases: Vec<_> =
+    let cases =
         arms.into_iter().map(|(then, next)| (std::mem::replace(&mut last, next), then)).collect();
-    cases.into_iter().rfold(last, |otherwise, (condition, then)| {
-        let span = condition.span.to(otherwise.span);
-        Expr::new(Kind::If(Box::new([condition, then, otherwise])), span)
-    })
+    first_case(cases, last)
 }
 
 fn operator<'a>(operators: &'static [BinaryOp]) -> Rule<'a, BinaryOp> {
@@ -179,36 +179,27 @@ fn operator<'a>(operators: &'static [BinaryOp]) -> Rule<'a, BinaryOp> {
     })
 }
 
-fn fold_right<X>(op: BinaryOp, first: Expr<X>, rest: Vec<Expr<X>>) -> Expr<X> {
-    match rest.into_iter().rev().reduce(|right, left| Expr::binary(op, left, right)) {
-        Some(right) => Expr::binary(op, first, right),
-        None => first,
-    }
-}
-
 /// Left-associative operators.
 fn chain<'a, X: Clone + 'a>(
     operators: &'static [BinaryOp],
     operand: Rule<'a, Expr<X>>,
 ) -> Rule<'a, Expr<X>> {
-    let rest = operator(operators).then(operand.clone()).repeated();
-    operand.foldl(rest, |left, (op, right)| Expr::binary(op, left, right)).boxed()
+    joined(operator(operators).map(Some).boxed(), operand)
+}
+
+fn joined<'a, X: Clone + 'a>(
+    sign: Rule<'a, Option<BinaryOp>>,
+    operand: Rule<'a, Expr<X>>,
+) -> Rule<'a, Expr<X>> {
+    let rest = many(sign.then(operand.clone()));
+    operand.then(rest).map(|(first, rest)| from_left(first, rest)).boxed()
 }
 
 /// An associative operator. Its tree is balanced, so generated conditions may have any length.
 fn balanced<'a, X: Clone + 'a>(op: BinaryOp, operand: Rule<'a, Expr<X>>) -> Rule<'a, Expr<X>> {
-    fn join<X>(op: BinaryOp, first: Expr<X>, mut rest: Vec<Expr<X>>) -> Expr<X> {
-        let mut right = rest.split_off(rest.len() / 2).into_iter();
-        match right.next() {
-            Some(middle) => {
-                Expr::binary(op, join(op, first, rest), join(op, middle, right.collect()))
-            }
-            None => first,
-        }
-    }
     let sign = such("an operator", move |found| found == Token::Symbol(op.symbol()));
     let rest = many(sign.ignore_then(operand.clone()));
-    operand.then(rest).map(move |(first, rest)| join(op, first, rest)).boxed()
+    operand.then(rest).map(move |(first, rest)| chains::balanced(op, first, rest)).boxed()
 }
 
 fn prefixed<'a, X: Clone + 'a>(op: UnaryOp, operand: Rule<'a, Expr<X>>) -> Rule<'a, Expr<X>> {

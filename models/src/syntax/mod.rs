@@ -4,6 +4,7 @@
 //! in [`parse`] and [`grammar`] over the tokens.
 
 pub mod ast;
+pub mod chains;
 mod decoding;
 mod failure;
 pub mod grammar;
