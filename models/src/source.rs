@@ -89,6 +89,12 @@ impl Source {
         (number, self.text[line.start..offset].chars().count() + 1)
     }
 
+    /// `file:line:column`, with which a warning about `span` starts.
+    pub fn place(&self, span: Span) -> String {
+        let (line, column) = self.position(span.start);
+        format!("{}:{line}:{column}", self.name)
+    }
+
     /// The number and the bytes of the line that holds `offset`, if that is a place in this text.
     pub fn line_around(&self, offset: usize) -> Option<(usize, Range<usize>)> {
         self.text.get(offset..)?;

@@ -1,5 +1,6 @@
 //! PRISM models from text to answer, with and without lumping.
 
+use crate::nets::assert_warns;
 use crate::support::{Scratch, assert_near, assert_refused, json, mc, result};
 
 const GFS: &str = "papers/cloth-2006/gfs.prism";
@@ -94,4 +95,95 @@ fn refusals_name_their_cause() {
     assert_refused(&["info", &scratch.file("b.prism", format!("ctmc {module}"))], &["(x=2)"]);
     assert_refused(&["info", GFS], &["--const M="]);
     assert_refused(&["info", GFS, "--const", "M=80", "--max-states", "1000"], &["1000 states"]);
+}
+
+#[test]
+fn a_sign_binds_tighter_than_a_power_in_prism_alone() {
+    let scratch = Scratch::new();
+    let prism = scratch.file(
+        "a.sm",
+        "ctmc const d = 2; formula square = d^2; formula signed = -d^2;
+         module m x : [0..1]; [] x=0 -> 1 : (x'=1); endmodule",
+    );
+    let native =
+        scratch.file("a.gspn", "const d = 2\nformula square = d^2\nformula signed = -d^2\nplace x");
+    let file = scratch.file("a.props", "formula own = d^2; formula both = -d^2; -own + 10*both");
+    for (formula, in_prism, elsewhere) in [
+        ("signed", 4.0, -4.0),
+        ("-d^2 + x", 4.0, -4.0),
+        ("--d^2", 4.0, 4.0),
+        ("-(-d^2)", -4.0, 4.0),
+        ("-(d^2)", -4.0, -4.0),
+        ("-square", -4.0, -4.0),
+        ("1 - d^2", -3.0, -3.0),
+        ("-(d + P=?[F true])^2", 9.0, -9.0),
+    ] {
+        let formula = format!("0 + {formula}");
+        assert_near(&result(&[&prism, &formula]), in_prism, 0.0);
+        assert_near(&result(&[&native, &formula]), elsewhere, 0.0);
+    }
+    assert_near(&result(&[&prism, "--props", &file]), 36.0, 0.0);
+    assert_near(&result(&[&prism, "P=?[F<=-d^2 x=1]"]), 1.0 - (-4f64).exp(), 1e-6);
+
+    let range = scratch.file("b.sm", "ctmc module m x : [-2^4..2^4] init 0; endmodule");
+    assert_warns(&["info", &range], "b.sm:1:20: `-a^b` is read as `-(a^b)`");
+}
+
+#[test]
+fn names_that_look_like_values_are_the_models() {
+    let scratch = Scratch::new();
+    let model = scratch.file(
+        "a.sm",
+        "ctmc const double INF = 2; const inf = 3; const bool TRUE = false; const ma = 1;
+         module m infinity : [0..1]; [] infinity=0 & !TRUE -> ma : (infinity'=1); endmodule",
+    );
+    for (bound, time) in [
+        ("<=INF", 2.0),
+        ("<=INF/4", 0.5),
+        ("[0,inf]", 3.0),
+        ("[0,inf)", f64::INFINITY),
+        ("<=infinity", f64::INFINITY),
+        ("[0,Inf]", f64::INFINITY),
+    ] {
+        let formula = format!("P=?[F{bound} infinity=1]");
+        assert_near(&result(&[&model, &formula]), 1.0 - (-time).exp(), 1e-6);
+    }
+}
+
+#[test]
+fn a_summand_without_a_rate_gets_a_warning() {
+    let scratch = Scratch::new();
+    let text = "ctmc module m x : bool; y : bool;\n[] !x -> 50 : (x'=true) + (y'=true); endmodule";
+    assert_warns(&["info", &scratch.file("a.sm", text)], "a.sm:2:1: a summand has no rate");
+}
+
+#[test]
+fn a_range_may_exceed_32_bits() {
+    let scratch = Scratch::new();
+    for range in ["[0..2^40]", "[-1e12..1e12] init 0", "[-5..10000000000] init 0", "int"] {
+        let text = format!("ctmc module m x : {range}; <> x<4 -> 1+x%2 : (x'=x+1); endmodule");
+        assert_near(&result(&[&scratch.file("a.pm", text), "T=?[F x=4]"]), 3.0, 1e-5);
+    }
+}
+
+#[test]
+fn flat_chains_of_operators_may_have_any_length() {
+    const TERMS: usize = 2500;
+    let scratch = Scratch::new();
+    let chain = |term: &dyn Fn(usize) -> String| (1..=TERMS).map(term).collect::<String>();
+    let sum = chain(&|i| format!(" {} {i}*x", if i % 3 == 0 { '-' } else { '+' }));
+    let total = (1..=TERMS).map(|i| if i % 3 == 0 { -(i as f64) } else { i as f64 }).sum();
+    let cases = chain(&|i| format!("x*777 <= {i} ? {i} : "));
+    for (expr, value) in [
+        (format!("0{sum}"), total),
+        (format!("{cases}0"), 777.0),
+        (format!("3{}", chain(&|_| " * x".into())), 3.0),
+        (format!("{}x=2 ? 1 : 5", chain(&|_| "x=1 => ".into())), 5.0),
+        (format!("{}x=1 ? 7 : 1", chain(&|_| "x=2 <=> ".into())), 7.0),
+    ] {
+        let text = format!("ctmc module m x : [0..1] init 1; [] x=1 -> {expr} : (x'=0); endmodule");
+        let model = scratch.file("a.sm", text);
+        assert_near(&result(&[&model, "T=?[F x=0]"]), 1.0 / value, 1e-6 / value);
+        assert_near(&result(&[&model, &expr]), value, 0.0);
+    }
 }

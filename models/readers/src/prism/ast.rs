@@ -8,6 +8,8 @@ use crate::definitions::Definition;
 /// The declarations of a file, by kind.
 #[derive(Default)]
 pub struct File {
+    /// Whether its type is `ma`.
+    pub is_automaton: bool,
     pub definitions: Vec<Definition>,
     pub labels: Vec<(Name, Expr)>,
     pub globals: Vec<Variable>,
@@ -47,6 +49,8 @@ pub struct Body {
 
 /// `[action] guard -> branch + branch;`
 pub struct Command {
+    /// Whether it starts with Storm's `<action>`, so that it has rates in any type of model.
+    pub is_markovian: bool,
     pub action: Option<Name>,
     pub guard: Expr,
     pub branches: Vec<Branch>,
@@ -109,16 +113,42 @@ pub enum SyncSet {
     On(Vec<Name>),
 }
 
+impl File {
+    /// The modules that are no copies.
+    pub fn bodies(&self) -> impl Iterator<Item = &Body> {
+        self.modules.iter().filter_map(|module| match &module.content {
+            Content::Own(body) => Some(body),
+            Content::Copy(..) => None,
+        })
+    }
+
+    /// Every expression in the file.
+    pub fn expressions(&self) -> Vec<&Expr> {
+        let mut all: Vec<_> = self.bodies().flat_map(Body::expressions).collect();
+        all.extend(self.definitions.iter().filter_map(|definition| definition.parts().1));
+        all.extend(self.labels.iter().map(|(_, condition)| condition).chain(&self.inits));
+        all.extend(self.globals.iter().flat_map(Variable::expressions));
+        let items = self.rewards.iter().flat_map(|rewards| &rewards.items);
+        all.extend(items.flat_map(|item| [&item.guard, &item.value]));
+        all
+    }
+}
+
+impl Variable {
+    fn expressions(&self) -> Vec<&Expr> {
+        let mut all = Vec::new();
+        if let Values::Range(low, high) = &self.values {
+            all.extend([low, high]);
+        }
+        all.extend(&self.init);
+        all
+    }
+}
+
 impl Body {
     /// Every expression in the module.
     pub fn expressions(&self) -> Vec<&Expr> {
-        let mut all = Vec::new();
-        for variable in &self.variables {
-            if let Values::Range(low, high) = &variable.values {
-                all.extend([low, high]);
-            }
-            all.extend(&variable.init);
-        }
+        let mut all: Vec<_> = self.variables.iter().flat_map(Variable::expressions).collect();
         for command in &self.commands {
             all.push(&command.guard);
             for branch in &command.branches {

@@ -6,24 +6,27 @@ use hashbrown::HashMap;
 use mc_models::error::{Error, Errors, Result};
 use mc_models::network::compose::Process;
 use mc_models::network::{
-    Domain, Expr, ImpulseRule, Network, RateRule, Resolver, RewardRules, Scope, Start, Type, VarId,
+    Choices, Domain, Expr, ImpulseRule, Network, RateRule, Resolver, RewardRules, Scope, Start,
+    Timing, Type, VarId,
 };
 use mc_models::syntax::Source;
 
 use super::ast::{Earner, File, Rewards, Values, Variable};
 use super::module::{Context, domain};
 use super::names::{self, Instance, Local};
-use super::system::{Composer, merged};
+use super::system::{Composer, merged, require_timings};
 use crate::Reading;
 
 /// Stands for a faulty domain and initial value, so that the other variables keep their ids.
 const FAULTY: (Domain, i32) = (Domain::Integer, 0);
 
 /// The network of `file`. Its variables are the globals and then those of each module.
+/// `sign_first` is [`Scope::sign_first`].
 pub fn network(
     file: &File,
     source: &Arc<Source>,
     reading: &Reading,
+    sign_first: bool,
     errors: &Errors,
 ) -> Result<Network> {
     if file.modules.is_empty() {
@@ -31,6 +34,7 @@ pub fn network(
     }
     let instances = Instance::all(file, &reading.budget)?;
     let mut scope = Errors::gather(|errors| variables(file, &instances, errors))?;
+    scope.sign_first = sign_first;
     let formulas = names::define(file, &reading.constants, &mut scope, errors)?;
     let mut network = Network::new(source);
     let count = |network: &Network| VarId::new(network.variables.len());
@@ -48,11 +52,17 @@ pub fn network(
             network.add_variable(&instance.renamed(&variable.name).text, domain, initial);
         }
         let writable = [globals.clone(), first..count(&network)];
-        let process = Context { names: &names, scope: &scope, writable }.process(errors)?;
+        let process =
+            Context { names: &names, scope: &scope, writable, is_automaton: file.is_automaton }
+                .process(errors)?;
         modules.push((instance.name.text.as_str(), process));
     }
     let mut composer = Composer::new(&file.systems, modules);
-    add_activities(&mut network, composer.compose()?);
+    add_activities(&mut network, composer.compose()?)?;
+    if network.activities.iter().any(|activity| activity.timing != Timing::Timed) {
+        network.choices = if reading.resolve_uniformly { Choices::Uniform } else { Choices::Open };
+        network.shows_vanishing = true;
+    }
     errors.each(&file.labels, |(name, condition)| {
         let condition = scope.condition(condition).inspect_err(|error| scope.fail(name, error))?;
         scope.define_label(name, condition)
@@ -84,11 +94,13 @@ fn variables(file: &File, instances: &[Instance<'_>], errors: &Errors) -> Result
     Ok(scope)
 }
 
-fn add_activities(network: &mut Network, mut process: Process) {
+fn add_activities(network: &mut Network, mut process: Process) -> Result<()> {
+    require_timings(&process)?;
     for (action, moves) in &mut process.actions {
         *moves = merged(action, std::mem::take(moves));
     }
     process.install(network);
+    Ok(())
 }
 
 /// The meaning of the `init` block, if there is one.

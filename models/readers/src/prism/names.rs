@@ -160,6 +160,10 @@ impl Resolver for Local<'_> {
         }
     }
 
+    fn sign_first(&self) -> bool {
+        self.scope.sign_first
+    }
+
     fn quoted(&self, name: &str, span: Span) -> Result<Expr> {
         Err(Error::at(span, format!("the label \"{name}\" cannot be used in a module"))
             .help("define a `formula` instead"))

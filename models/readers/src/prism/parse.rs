@@ -3,25 +3,24 @@
 use chumsky::prelude::*;
 use mc_models::error::{Cause, Error, Errors, Result};
 use mc_models::network::Type;
-use mc_models::syntax::ast::{Expr, Name};
-use mc_models::syntax::grammar::expressions;
+use mc_models::syntax::ast::{Expr, Kind, Name};
+use mc_models::syntax::grammar::{full_over, located, operand};
 use mc_models::syntax::parse::*;
 use mc_models::syntax::{Dialect, Span, Token, lex_from};
 
 use super::ast::*;
 use crate::definitions::Definition;
 
-const DIALECT: Dialect = Dialect { comments: &["//"], symbols: &["||", "|||"], lines: false };
+const DIALECT: Dialect = Dialect { comments: &["//"], symbols: &["||", "|||", "%"], lines: false };
 
 const CTMC: [&str; 2] = ["ctmc", "stochastic"];
 /// The other model types of PRISM, PRISM-games and Storm.
-const OTHER_TYPES: [(&str, &str); 16] = [
+const OTHER_TYPES: [(&str, &str); 15] = [
     ("dtmc", "a discrete-time Markov chain"),
     ("probabilistic", "a discrete-time Markov chain"),
     ("mdp", "a Markov decision process"),
     ("nondeterministic", "a Markov decision process"),
     ("ctmdp", "a continuous-time Markov decision process"),
-    ("ma", "a Markov automaton"),
     ("pta", "a probabilistic timed automaton"),
     ("pomdp", "a partially observable Markov decision process"),
     ("popta", "a partially observable probabilistic timed automaton"),
@@ -48,9 +47,8 @@ enum Item {
 /// Parses a whole model.
 pub fn file(text: &str, errors: &Errors) -> Result<File> {
     let tokens = lex_from(text, 0, &DIALECT, errors)?;
-    require_ctmc(&tokens)?;
-    let mut file = File::default();
-    for item in recover(item(), &tokens, text, errors)? {
+    let mut file = File { is_automaton: is_automaton(&tokens)?, ..File::default() };
+    for item in recover(item(&tokens), &tokens, text, errors)? {
         match item {
             Item::Nothing => {}
             Item::Definition(definition) => file.definitions.push(definition),
@@ -66,17 +64,35 @@ pub fn file(text: &str, errors: &Errors) -> Result<File> {
 }
 
 /// Comes before parsing, since other types of model have constructs that the grammar lacks.
-fn require_ctmc(tokens: &[(Token<'_>, Span)]) -> Result<()> {
+fn is_automaton(tokens: &[(Token<'_>, Span)]) -> Result<bool> {
+    // No word is reserved, so a type counts as one only where a declaration can start.
+    let starts_item = |at: usize| {
+        let after_end = |token| {
+            matches!(
+                token,
+                Token::Symbol(";")
+                    | Token::Word("endmodule" | "endrewards" | "endinit" | "endsystem")
+            )
+        };
+        (at == 0 || after_end(tokens[at - 1].0))
+            && !matches!(tokens.get(at + 1), Some((Token::Symbol(next), _)) if *next != ";")
+    };
+    let declares =
+        |words| (0..tokens.len()).any(|at| tokens[at].0.is_keyword(words) && starts_item(at));
+    if declares(&["ma"]) && !declares(&CTMC) {
+        return Ok(true);
+    }
     let place =
         |word| tokens.iter().find(|(token, _)| token.is_keyword(&[word])).map(|&(_, at)| at);
     let declared = |&(word, meaning)| Some((place(word)?, word, meaning));
     let other = || OTHER_TYPES.iter().filter_map(declared).min_by_key(|(span, ..)| span.start);
     if CTMC.into_iter().any(|word| place(word).is_some()) {
-        return Ok(());
+        return Ok(false);
     }
     Err(match other() {
         Some((span, word, meaning)) => {
-            let message = format!("`{word}` declares {meaning}, but mc checks `ctmc` models only");
+            let message =
+                format!("`{word}` declares {meaning}, but mc checks `ctmc` and `ma` models only");
             Error::new(Cause::Unsupported, message).or_at(span)
         }
         None => {
@@ -87,15 +103,59 @@ fn require_ctmc(tokens: &[(Token<'_>, Span)]) -> Result<()> {
     })
 }
 
-fn item<'a>() -> Rule<'a, Item> {
-    let expr = expressions().full;
+/// The spellings of `true` and `false`, such as `TRUE`, that the file declares as names.
+fn shadowed_truths<'a>(tokens: &[(Token<'a>, Span)]) -> Vec<Token<'a>> {
+    let declares = |near: &&[(Token<'a>, Span)]| {
+        let is_variant = !matches!(near[1].0, Token::Word("true" | "false"));
+        let is_variable = near[2].0 == Token::Symbol(":")
+            && matches!(near[3].0, Token::Symbol("[") | Token::Word("bool" | "int"));
+        let is_defined =
+            matches!(near[0].0, Token::Word("const" | "int" | "double" | "bool" | "formula"));
+        near[1].0.is_keyword(&["true", "false"]) && is_variant && (is_variable || is_defined)
+    };
+    let mut names = Vec::new();
+    for near in tokens.windows(4).filter(declares) {
+        if !names.contains(&near[1].0) {
+            names.push(near[1].0);
+        }
+    }
+    names
+}
+
+/// Storm's `a % b` binds as tightly as a power.
+fn expression<'a>(shadowed: Vec<Token<'a>>) -> Rule<'a, Expr> {
+    full_over(|inner| {
+        let names = shadowed.clone();
+        let own = token("an expression", move |found| match found {
+            Token::Word(text) if names.contains(&found) => Some(Kind::Name(text.to_owned())),
+            _ => None,
+        });
+        let operand = if shadowed.is_empty() {
+            operand(inner)
+        } else {
+            located(own).or(operand(inner)).boxed()
+        };
+        let modulo = such("an operator", |found| found == Token::Symbol("%"));
+        let remainder = |(left, right): (Expr, Option<Expr>)| match right {
+            Some(right) => {
+                let span = left.span.to(right.span);
+                Expr::call("mod", vec![left, right], span)
+            }
+            None => left,
+        };
+        operand.clone().then(modulo.ignore_then(operand).or_not()).map(remainder).boxed()
+    })
+}
+
+fn item<'a>(tokens: &[(Token<'a>, Span)]) -> Rule<'a, Item> {
+    let expr = expression(shadowed_truths(tokens));
     let value = symbol("=").ignore_then(expr.clone()).boxed();
     let formula = word("formula").ignore_then(name()).then(value.clone());
     let formula = formula.map(|(name, value)| Definition::Formula(name, value));
     let label = word("label").ignore_then(quoted()).then(value.clone());
     let init = expr.clone().delimited_by(word("init"), word("endinit"));
     one_of![
-        keyword(CTMC[0]).or(keyword(CTMC[1])).map(|()| Item::Nothing),
+        keyword(CTMC[0]).or(keyword(CTMC[1])).or(keyword("ma")).map(|()| Item::Nothing),
         any().filter(|found| *found == Token::Symbol(";")).map(|_| Item::Nothing),
         ended(constant(value).or(formula)).map(Item::Definition),
         ended(label).map(Item::Label),
@@ -144,7 +204,7 @@ fn variable<'a>(expr: Rule<'a, Expr>) -> Rule<'a, Variable> {
 fn module<'a>(expr: Rule<'a, Expr>) -> Rule<'a, Module> {
     let renaming = between("[", list(pair(name(), "=", name()), ","), "]");
     let copy = symbol("=").ignore_then(name()).then(renaming).then_ignore(word("endmodule"));
-    let follower = word("endmodule").or(action().ignored());
+    let follower = word("endmodule").or(head().ignored());
     let variables = statements(unless(word("endmodule"), variable(expr.clone())), follower);
     let body = variables.then(block(command(expr), word("endmodule")));
     let content = (copy.map(|(base, pairs)| Content::Copy(base, pairs)))
@@ -158,6 +218,12 @@ fn action<'a>() -> Rule<'a, Option<Name>> {
     between("[", name().or_not(), "]")
 }
 
+/// The action of a command, and whether it is in Storm's angle brackets.
+fn head<'a>() -> Rule<'a, (Option<Name>, bool)> {
+    let markovian = between("<", name().or_not(), ">").map(|action| (action, true));
+    action().map(|action| (action, false)).or(markovian).boxed()
+}
+
 fn command<'a>(expr: Rule<'a, Expr>) -> Rule<'a, Command> {
     let target = name().then_ignore(symbol("'")).boxed();
     let update = pair(target.clone(), "=", expr.clone());
@@ -165,9 +231,15 @@ fn command<'a>(expr: Rule<'a, Expr>) -> Rule<'a, Command> {
     let no_rate = (symbol("(").then(target).ignored()).or(word("true").then_ignore(symbol(";")));
     let rate = unless(no_rate, expr.clone().then_ignore(symbol(":")));
     let branch = rate.or_not().then(updates).map(|(rate, updates)| Branch { rate, updates });
-    let parts = pair(action().then(expr), "->", list(branch, "+"));
+    let parts = pair(head().then(expr), "->", list(branch, "+"));
     (spanned(ended(parts)))
-        .map(|(((action, guard), branches), span)| Command { action, guard, branches, span })
+        .map(|((((action, is_markovian), guard), branches), span)| Command {
+            is_markovian,
+            action,
+            guard,
+            branches,
+            span,
+        })
         .boxed()
 }
 

@@ -11,14 +11,30 @@ use super::ast::{Operand, Operation, SyncSet, System, Term};
 /// How deep terms and named systems may lie inside each other, and the steps that they make.
 const MAX_DEPTH: usize = 500;
 
-/// A move that is called `name` in messages.
-pub fn timed(name: String, step: Step) -> Activity {
-    Activity { name, action: None, timing: Timing::Timed, step }
+/// One activity for all `moves` of `action`, of which there is at least one.
+pub fn merged(action: &str, moves: Vec<Activity>) -> Vec<Activity> {
+    let timing = moves[0].timing;
+    vec![Activity { name: action.to_owned(), action: None, timing, step: any(moves) }]
 }
 
-/// One activity for all `moves` of `action`.
-pub fn merged(action: &str, moves: Vec<Activity>) -> Vec<Activity> {
-    vec![timed(action.to_owned(), any(moves))]
+/// Refuses an action that has both rates and probabilities.
+fn require_one_timing<'a>(
+    action: &str,
+    mut moves: impl Iterator<Item = &'a Activity>,
+) -> Result<Timing> {
+    let timing = moves.next().map_or(Timing::Timed, |first| first.timing);
+    if moves.all(|other| other.timing == timing) {
+        return Ok(timing);
+    }
+    Err(Error::input(format!("the action `{action}` stands both in `[...]` and in `<...>`")))
+}
+
+/// [`require_one_timing`] for each action of `process`.
+pub fn require_timings(process: &Process) -> Result<()> {
+    process
+        .actions
+        .iter()
+        .try_for_each(|(action, moves)| require_one_timing(action, moves.iter()).map(drop))
 }
 
 fn any(moves: Vec<Activity>) -> Step {
@@ -34,12 +50,14 @@ fn join(left: &mut Process, right: Process, sync_set: &SyncSet) -> Result<()> {
         }
     };
     left.compose(right, &actions, |index, left, right| {
+        let name = actions[index].clone();
+        let timing = require_one_timing(&name, left.iter().chain(&right))?;
         let step = match (left.is_empty(), right.is_empty()) {
             (true, true) => return Ok(Vec::new()),
             (false, false) => Step::sync([any(left), any(right)]),
             _ => Step::Choice(Vec::new()),
         };
-        Ok(vec![timed(actions[index].clone(), step)])
+        Ok(vec![Activity { name, action: None, timing, step }])
     })
 }
 
@@ -134,6 +152,7 @@ impl<'a> Composer<'a> {
             }
             Operation::Hide(actions) => {
                 actions.iter().try_for_each(|action| self.require(action))?;
+                require_timings(process)?;
                 for Name { text, .. } in actions {
                     process.hide(text, |moves| merged(text, moves));
                 }

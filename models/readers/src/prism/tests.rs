@@ -124,7 +124,7 @@ fn errors_name_the_place_and_the_cause() {
         ("global x : bool;", "`x` is declared twice"),
         ("global y : [2..1];", "[2..1] is empty"),
         ("global y : [0..1] init 2;", "2 is outside"),
-        ("global y : [0..2^31];", "32 bits"),
+        ("global y : [2^31..2^32];", "32 bits"),
         (
             "module n [] true -> (x'=1); endmodule",
             "`n` cannot update `x`, which belongs to another",
