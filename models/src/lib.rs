@@ -17,5 +17,6 @@ mod source;
 pub mod symbolic;
 pub mod syntax;
 mod value;
+pub mod vanishing;
 
 pub use value::Number;

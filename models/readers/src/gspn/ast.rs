@@ -21,6 +21,10 @@ pub struct Net {
     pub earnings: Vec<Earning>,
     /// The questions that the net declares.
     pub measures: Vec<Measure>,
+    /// The reward structures whose value at an instant includes the rate of their impulses.
+    pub performance: Vec<String>,
+    /// Whether an immediate transition of the constant weight 0 has none. If not, it is disabled.
+    pub zero_is_no_weight: bool,
 }
 
 /// A place.
@@ -63,6 +67,11 @@ pub enum Firing {
     Immediate {
         /// Its share among the enabled transitions of its priority; 1 by default.
         weight: Option<Expr>,
+        /// Higher priorities pre-empt lower ones; 1 by default.
+        priority: Option<Expr>,
+    },
+    /// At once, if a scheduler chooses it.
+    Open {
         /// Higher priorities pre-empt lower ones; 1 by default.
         priority: Option<Expr>,
     },

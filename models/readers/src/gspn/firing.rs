@@ -55,6 +55,7 @@ impl Places<'_> {
                 let weight = weight.as_ref().map(|value| self.not_negative(value, "a weight"));
                 (timing, weight.transpose()?.unwrap_or(Expr::int(1)))
             }
+            Firing::Open { priority } => (immediate(scope, priority.as_ref())?, Expr::int(1)),
         };
         let (guard, span) = (Expr::all(conditions), transition.name.span);
         Ok((timing, Command { guard, weight, updates, span }))

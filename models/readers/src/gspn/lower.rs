@@ -9,14 +9,25 @@ use mc_models::network::{
 };
 use mc_models::syntax::ast::Name;
 
-use super::ast::{Earning, Net, Place};
+use super::ast::{Earning, Firing, Net, Place};
 use super::firing::{Places, count};
 use crate::Reading;
 use crate::definitions::{define_all, define_labels};
 
 /// Adds `net` to a `network` that has the constants and shared variables of a model around it. A
 /// place with the name of a shared variable is that variable.
-pub fn lower(
+pub fn lower(net: &Net, network: Network, reading: &Reading, errors: &Errors) -> Result<Network> {
+    for open in net.transitions.iter().filter(|it| matches!(it.firing, Firing::Open { .. })) {
+        errors.report(Error::at(
+            open.name.span,
+            "only a net in a file of its own can have `weight ?`",
+        ))?;
+    }
+    with_weights(net, network, reading, errors)
+}
+
+/// Like [`lower`], and gives the weight 1 to transitions that have none.
+pub(super) fn with_weights(
     net: &Net,
     mut network: Network,
     reading: &Reading,

@@ -35,7 +35,16 @@ fn operand_is_due(before: &str) -> bool {
     let in_word = |c: char| c.is_alphanumeric() || c == '_';
     match before.rsplit(|c| !in_word(c)).next().unwrap_or_default() {
         "" if before.ends_with("*/") => false,
-        "" => before.ends_with(|c| !")]}.".contains(c) && !is_quotation_mark(c)),
+        "" => {
+            before.ends_with(|c| !")]}.".contains(c) && !is_quotation_mark(c))
+                && !is_open_weight(before)
+        }
         word => BEFORE_OPERAND.iter().any(|keyword| keyword.eq_ignore_ascii_case(word)),
     }
+}
+
+/// Whether `text` ends with `weight ?`.
+fn is_open_weight(text: &str) -> bool {
+    let word = text.strip_suffix('?').and_then(|rest| rest.split_whitespace().next_back());
+    word.is_some_and(|word| word.eq_ignore_ascii_case("weight"))
 }

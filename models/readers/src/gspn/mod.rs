@@ -2,6 +2,7 @@
 //! of other tools' nets share with it.
 
 pub mod ast;
+mod choices;
 mod firing;
 pub(super) mod foreign;
 mod lower;
@@ -22,19 +23,23 @@ use super::{Model, Reading};
 use mc_models::error::{Error, Errors, Result};
 use mc_models::network::Network;
 use mc_models::syntax::Source;
+use mc_models::vanishing::Vanishing;
 
 /// Reads a model.
 pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
     let net = Errors::gather(|errors| parse(source, source.whole(), &reading.budget, errors))?;
-    model(net, source, reading)
+    model(net, Network::new(source), reading)
 }
 
-/// The model that is `net` alone.
-pub(super) fn model(net: ast::Net, source: &Arc<Source>, reading: &Reading) -> Result<Model> {
+/// The model that is `net` alone, added to an empty `network`.
+pub(super) fn model(net: ast::Net, network: Network, reading: &Reading) -> Result<Model> {
     if net.places.is_empty() {
-        return Err(Error::input(format!("{} declares no place", source.name())));
+        return Err(Error::input(format!("{} declares no place", network.source.name())));
     }
-    let network = Errors::gather(|errors| lower(&net, Network::new(source), reading, errors))?;
+    let mut network = Errors::gather(|errors| lower::with_weights(&net, network, reading, errors))?;
+    choices::open(&net, &mut network, reading);
+    network.scope.performance = net.performance;
+    network.scope.vanishing = Vanishing::of(&network).map(Arc::new);
     let unused = network.scope.unused();
     Ok(Model::of_network(network, net.measures, unused))
 }

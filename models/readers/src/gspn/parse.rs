@@ -42,7 +42,8 @@ struct Head {
 enum Clause {
     Rate(Expr),
     Servers(Servers),
-    Weight(Expr),
+    /// `None` is `?`.
+    Weight(Option<Expr>),
     Priority(Expr),
     Action(Name),
     When(Expr),
@@ -115,7 +116,8 @@ fn assemble(head: Head, mut arcs: Vec<Arc>, clauses: Vec<(Clause, Span)>) -> Res
         None if head.timed => {
             return Err(Error::at(head.name.span, "this transition has no `rate`"));
         }
-        None => Firing::Immediate { weight, priority },
+        None if matches!(weight, Some(None)) => Firing::Open { priority },
+        None => Firing::Immediate { weight: weight.flatten(), priority },
     };
     Ok(Transition { name: head.name, action, firing, guards, arcs })
 }
@@ -182,11 +184,12 @@ fn clause<'a>(grammar: &Expressions<'a>) -> Rule<'a, Clause> {
     let arcs = |word, arc| keyword(word).ignore_then(list(arc, ",")).map(Clause::Arcs).boxed();
     let infinite = keyword("infinite").or(keyword("inf")).to(Servers::Infinite);
     let servers = infinite.or(grammar.full.clone().map(Servers::Several));
+    let weight = symbol("?").to(None).or(grammar.full.clone().map(Some));
     let reset = name().map(|place| Arc { role: Role::Reset, place, multiplicity: None });
     one_of![
         valued("rate", Clause::Rate),
         keyword("servers").ignore_then(servers).map(Clause::Servers),
-        valued("weight", Clause::Weight),
+        keyword("weight").ignore_then(weight).map(Clause::Weight),
         valued("priority", Clause::Priority),
         valued("when", Clause::When),
         arcs("inhibitor", arc(Role::Inhibitor, grammar)),

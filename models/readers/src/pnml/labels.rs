@@ -3,13 +3,15 @@
 use hashbrown::HashMap;
 use mc_models::budget::Budget;
 use mc_models::error::{Cause, Error, Result};
-use mc_models::network::Value;
+use mc_models::network::{BinaryOp, Value};
 use mc_models::syntax::ast::{Expr, Kind, Name};
+use mc_models::syntax::{Source, Span};
 use roxmltree::Node;
 
+use super::colours::{self, Colours};
 use crate::definitions::Definition;
 use crate::gspn::ast::{Firing, Place, Servers, Transition};
-use crate::gspn::foreign::{expression, rewrite};
+use crate::gspn::foreign::{CAPACITY, TOKENS_OF_COLOUR, expression};
 use crate::xml::{self, attribute, child, children, required, unsupported};
 
 /// The value of the label `tag` of `node`. The standard puts it in `<text>`, PIPE in `<value>`.
@@ -24,19 +26,32 @@ pub fn label(node: Node<'_, '_>, tag: &str) -> Option<Name> {
 pub struct Labels {
     /// The names of the places by their ids, which PIPE's expressions use.
     places: HashMap<String, String>,
-    /// The one colour of PIPE's tokens that the net may use.
-    colour: Option<String>,
+    /// The capacities of the places, by their names.
+    capacities: HashMap<String, Expr>,
+    pub colours: Colours,
+    /// Readings on which tools disagree, each with the first place where it counts.
+    assumptions: Vec<(Span, &'static str)>,
     untimed: usize,
     has_means: bool,
 }
 
 impl Labels {
-    pub fn new(places: impl Iterator<Item = (String, String)>) -> Self {
-        Self { places: places.collect(), ..Self::default() }
+    pub fn new(places: impl Iterator<Item = (String, String)>, colours: Colours) -> Self {
+        Self { places: places.collect(), colours, ..Self::default() }
+    }
+
+    /// Notes that what stands at `span` is read as `reading` says.
+    pub fn assume(&mut self, span: Span, reading: &'static str) {
+        if self.assumptions.iter().all(|&(_, known)| known != reading) {
+            self.assumptions.push((span, reading));
+        }
     }
 
     /// Warns of the assumptions.
-    pub fn report(&self, budget: &Budget) {
+    pub fn report(&self, source: &Source, budget: &Budget) {
+        for &(span, reading) in &self.assumptions {
+            budget.warn(format!("{}: {reading}", source.place(span)));
+        }
         if self.untimed > 0 {
             budget.warn(format!(
                 "transitions without timing get the rate 1 ({} in all)",
@@ -61,18 +76,25 @@ impl Labels {
         })
     }
 
-    pub fn place(&mut self, node: Node<'_, '_>, name: Name) -> Result<Place> {
+    /// The place, and then those for its colours.
+    pub fn place(&mut self, node: Node<'_, '_>, name: Name) -> Result<Vec<Place>> {
         refuse(node, &["hlinitialMarking", "type"], "coloured nets; unfold it first")?;
         // PIPE writes 0 for no bound, and Storm -1.
         let unbounded = |text: &Name| matches!(text.text.rsplit(',').next(), Some("0" | "-1"));
         let capacity = label(node, "capacity").filter(|text| !unbounded(text));
-        let tokens = self.tokens(label(node, "initialMarking"))?;
-        Ok(Place { name, tokens, capacity: self.tokens(capacity)? })
-    }
-
-    pub fn multiplicity(&mut self, node: Node<'_, '_>) -> Result<Option<Expr>> {
-        refuse(node, &["hlinscription"], "coloured nets; unfold it first")?;
-        self.tokens(label(node, "inscription"))
+        let capacity = capacity.map(|text| self.total(&text)).transpose()?;
+        self.capacities.extend(capacity.clone().map(|value| (name.text.clone(), value)));
+        let marking = label(node, "initialMarking").unwrap_or(Name::new("0", name.span));
+        let (counts, tokens) = (self.counts(&marking)?, Some(self.total(&marking)?));
+        let part = |colour| self.colours.part(&name.text, colour);
+        let mut places = vec![Place { name: name.clone(), tokens, capacity }];
+        for own in self.colours.unfolded().filter_map(|colour| part(Some(colour))) {
+            let own_counts =
+                counts.iter().filter(|(it, _)| part(it.as_deref()).as_ref() == Some(&own));
+            let tokens = Some(sum(own_counts.map(|(_, count)| count.clone()), marking.span));
+            places.push(Place { name: Name::new(own, name.span), tokens, capacity: None });
+        }
+        Ok(places)
     }
 
     pub fn transition(&mut self, node: Node<'_, '_>, name: Name) -> Result<Transition> {
@@ -127,22 +149,14 @@ impl Labels {
         }
     }
 
-    /// A number of tokens. PIPE writes `Default,2`, or `Red,2,Blue,0` where it has more colours.
-    fn tokens(&mut self, text: Option<Name>) -> Result<Option<Expr>> {
-        let Some(Name { text, span }) = text else { return Ok(None) };
-        let parts = split_outside_brackets(&text);
-        if parts.len() % 2 == 1 || text.starts_with(|c: char| c.is_ascii_digit()) {
-            return self.optional(Some(Name { text, span }));
-        }
-        let mut count = Expr::literal(Value::Int(0), span);
-        for pair in parts.chunks(2).filter(|pair| pair[1] != "0") {
-            if self.colour.get_or_insert_with(|| pair[0].to_owned()) != pair[0] {
-                return Err(unsupported(span, "nets with tokens of several colours"));
-            }
-            // PIPE stores the commas inside an expression as `@`.
-            count = self.expression(&Name { text: pair[1].replace('@', ","), span })?;
-        }
-        Ok(Some(count))
+    /// The numbers of tokens in `label` other than 0, with their colours.
+    pub fn counts(&self, label: &Name) -> Result<Vec<(Option<String>, Expr)>> {
+        let counts = colours::counts(label).into_iter();
+        counts.map(|(colour, text)| Ok((colour, self.expression(&text)?))).collect()
+    }
+
+    fn total(&self, label: &Name) -> Result<Expr> {
+        Ok(sum(self.counts(label)?.into_iter().map(|(_, count)| count), label.span))
     }
 
     fn optional(&self, text: Option<Name>) -> Result<Option<Expr>> {
@@ -151,25 +165,39 @@ impl Labels {
 
     fn expression(&self, text: &Name) -> Result<Expr> {
         let mut expr = expression(&text.text, text.span)?;
-        rewrite(&mut expr, &mut |part| {
-            if let Kind::Name(id) = &mut part.kind
-                && let Some(name) = self.places.get(id)
-            {
-                id.clone_from(name);
-            }
-        });
+        self.name_places(&mut expr);
         Ok(expr)
+    }
+
+    /// Replaces the ids of places, and PIPE's functions of them.
+    fn name_places(&self, expr: &mut Expr) {
+        let place = |id: &String| self.places.get(id).unwrap_or(id).clone();
+        let zero = Kind::Literal(Value::Int(0));
+        let kinds: Vec<_> = expr.operands().into_iter().map(|operand| &operand.kind).collect();
+        expr.kind = match (&expr.kind, &kinds[..]) {
+            (Kind::Name(id), _) => Kind::Name(place(id)),
+            (Kind::Call(function, _), [Kind::Name(id), Kind::Name(colour)])
+                if function.text == TOKENS_OF_COLOUR =>
+            {
+                self.colours.part(&place(id), Some(colour)).map_or(zero, Kind::Name)
+            }
+            (Kind::Call(function, _), [Kind::Name(id)]) if function.text == CAPACITY => {
+                match self.capacities.get(&place(id)) {
+                    Some(capacity) => capacity.kind.clone(),
+                    None if self.places.values().any(|name| *name == place(id)) => zero,
+                    // Resolving it says that it is unknown.
+                    None => Kind::Name(id.clone()),
+                }
+            }
+            _ => return expr.operands_mut().into_iter().for_each(|it| self.name_places(it)),
+        };
     }
 }
 
-fn split_outside_brackets(text: &str) -> Vec<&str> {
-    let mut depth = 0isize;
-    let separates = |character| {
-        depth += isize::from(matches!(character, '(' | '['))
-            - isize::from(matches!(character, ')' | ']'));
-        character == ',' && depth == 0
-    };
-    text.split(separates).map(str::trim).collect()
+/// The sum of `terms`, which stand at `span`.
+pub fn sum(terms: impl Iterator<Item = Expr>, span: Span) -> Expr {
+    let total = terms.reduce(|a, b| Expr::binary(BinaryOp::Add, a, b));
+    total.unwrap_or_else(|| Expr::literal(Value::Int(0), span))
 }
 
 fn flag(node: Node<'_, '_>, tag: &str) -> Result<Option<bool>> {
@@ -182,7 +210,7 @@ fn flag(node: Node<'_, '_>, tag: &str) -> Result<Option<bool>> {
 }
 
 /// Refuses a node that has one of the labels `tags`, since ignoring them would change the net.
-fn refuse(node: Node<'_, '_>, tags: &[&str], what: &str) -> Result<()> {
+pub fn refuse(node: Node<'_, '_>, tags: &[&str], what: &str) -> Result<()> {
     let found = tags.iter().find_map(|tag| child(node, tag));
     found.map_or(Ok(()), |label| Err(unsupported(xml::place(label), what)))
 }

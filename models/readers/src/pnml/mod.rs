@@ -1,5 +1,7 @@
 //! PNML: the standard's place/transition nets, with the timing that PIPE, Storm and ProM add.
 
+mod arcs;
+mod colours;
 mod labels;
 #[cfg(test)]
 mod tests;
@@ -9,28 +11,45 @@ use std::sync::Arc;
 use hashbrown::{HashMap, HashSet};
 use mc_models::budget::Budget;
 use mc_models::error::{Error, Result};
+use mc_models::network::Network;
 use mc_models::syntax::Source;
 use mc_models::syntax::ast::{Expr, Kind, Name};
 use roxmltree::Node;
 
+use self::colours::Colours;
 use self::labels::{Labels, label};
 use super::definitions::Definition;
-use super::gspn::ast::{self, Net, Role};
-use super::xml::{self, attribute, child, children, is, required};
+use super::gspn::ast::{Net, Role};
+use super::xml::{self, children, is, required};
 use super::{Model, Reading, gspn};
+
+/// What a place takes at most on its way to a variable.
+const BYTES_PER_PLACE: f64 = 1000.0;
 
 /// Reads a model.
 pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
     let budget = &reading.budget;
     let net = xml::with_root(source, "pnml", budget, |root| {
-        let net =
-            child(root, "net").ok_or_else(|| Error::at(xml::place(root), "there is no <net>"))?;
-        if children(root, "net").nth(1).is_some() {
+        // ProM's nets may lie in a <module>.
+        let holders = [root].into_iter().chain(children(root, "module"));
+        let mut nets = holders.flat_map(|holder| children(holder, "net"));
+        let net = nets.next().ok_or_else(|| Error::at(xml::place(root), "there is no <net>"))?;
+        if nets.next().is_some() {
             budget.warn(format!("{} holds several nets; the first is read", source.name()));
         }
-        convert(&objects(net), budget)
+        if preselects(net) {
+            budget.warn("timed transitions race, although the net asks for ProM's preselection");
+        }
+        convert(&objects(net), source, budget)
     })?;
-    gspn::model(net, source, reading)
+    gspn::model(net, Network::new(source), reading)
+}
+
+/// Whether ProM picks among timed transitions by their weights.
+fn preselects(net: Node<'_, '_>) -> bool {
+    let properties = children(net, "toolspecific").flat_map(|tool| children(tool, "property"));
+    let policies = properties.filter(|it| it.attribute("key") == Some("executionPolicy"));
+    policies.filter_map(xml::text).any(|policy| policy.text.to_lowercase().contains("preselection"))
 }
 
 /// The elements of a net and of its pages, in the order of the file.
@@ -46,21 +65,31 @@ enum End {
     Transition(usize),
 }
 
-fn convert(objects: &[Node<'_, '_>], budget: &Budget) -> Result<Net> {
+fn convert(objects: &[Node<'_, '_>], source: &Source, budget: &Budget) -> Result<Net> {
     let all = |tag| objects.iter().copied().filter(|&node| is(node, tag)).collect::<Vec<_>>();
     let (places, transitions) = (all("place"), all("transition"));
     let (place_names, transition_names) = (names(&places)?, names(&transitions)?);
     let ids = places.iter().map(|&node| Ok(required(node, "id")?.text));
     let ids: Vec<String> = ids.collect::<Result<_>>()?;
-    let mut labels =
-        Labels::new(ids.iter().cloned().zip(place_names.iter().map(|n| n.text.clone())));
-    let mut net = Net::default();
-    for node in all("definition") {
-        net.definitions.push(labels.parameter(node)?);
-    }
+    let arcs = all("arc");
+    let moving =
+        arcs.iter().filter(|&&arc| !matches!(arcs::role(arc, Role::Input), Ok(Role::Inhibitor)));
+    let markings = places.iter().filter_map(|&place| label(place, "initialMarking"));
+    let weight = |&arc| label(arc, "inscription").unwrap_or(Name::new("1", xml::place(arc)));
+    let colours = Colours::of(markings.chain(moving.map(weight)));
+    let unfolded = (places.len() + arcs.len()) as f64 * colours.unfolded().count() as f64;
+    budget.reserve("unfolding the colours", unfolded * BYTES_PER_PLACE)?;
+    let named = ids.iter().cloned().zip(place_names.iter().map(|name| name.text.clone()));
+    let mut labels = Labels::new(named, colours);
+    let (mut net, mut coloured) = (Net { zero_is_no_weight: true, ..Net::default() }, Vec::new());
     for (&node, name) in places.iter().zip(place_names) {
         budget.check()?;
-        net.places.push(labels.place(node, name)?);
+        let mut parts = labels.place(node, name)?;
+        coloured.extend(parts.drain(1..));
+        net.places.append(&mut parts);
+    }
+    for node in all("definition") {
+        net.definitions.push(labels.parameter(node)?);
     }
     for (&node, name) in transitions.iter().zip(transition_names) {
         budget.check()?;
@@ -68,12 +97,13 @@ fn convert(objects: &[Node<'_, '_>], budget: &Budget) -> Result<Net> {
     }
     let references = [all("referencePlace"), all("referenceTransition")].concat();
     let ends = ends(&places, &transitions, &references)?;
-    for node in all("arc") {
+    for node in arcs {
         budget.check()?;
         add_arc(node, &ends, &mut labels, &mut net)?;
     }
+    net.places.append(&mut coloured);
     add_aliases(ids, &mut net);
-    labels.report(budget);
+    labels.report(source, budget);
     Ok(net)
 }
 
@@ -142,23 +172,11 @@ fn add_arc(
         let unknown = || Error::unknown(id.span, "place or transition", &id.text, known);
         ends.get(&id.text).copied().ok_or_else(unknown)
     };
-    let span = xml::place(node);
     let (place, transition, plain) = match (end("source")?, end("target")?) {
         (End::Place(place), End::Transition(transition)) => (place, transition, Role::Input),
         (End::Transition(transition), End::Place(place)) => (place, transition, Role::Output),
-        _ => return Err(Error::at(span, "an arc must join a place and a transition")),
+        _ => return Err(Error::at(xml::place(node), "an arc must join a place and a transition")),
     };
-    let kind =
-        label(node, "type").or_else(|| label(node, "arctype")).or_else(|| attribute(node, "type"));
-    let role = match kind.map(|kind| kind.text.to_lowercase()).as_deref() {
-        None | Some("normal" | "regular") => plain,
-        Some("inhibitor" | "inhibition") => Role::Inhibitor,
-        Some("read" | "test") => Role::Test,
-        Some("reset") => Role::Reset,
-        Some(other) => return Err(Error::at(span, format!("mc knows no arcs of type `{other}`"))),
-    };
-    let place = Name { text: net.places[place].name.text.clone(), span };
-    let multiplicity = labels.multiplicity(node)?;
-    net.transitions[transition].arcs.push(ast::Arc { role, place, multiplicity });
-    Ok(())
+    let (role, place) = (arcs::role(node, plain)?, &net.places[place].name.text);
+    arcs::add(node, role, place, &mut net.transitions[transition], labels)
 }

@@ -64,7 +64,6 @@ fn what_cannot_be_read_is_refused() {
     };
     for (objects, expected) in [
         ("<place id='q'><hlinitialMarking/></place>", "coloured nets"),
-        (&tokens("Red,1,Blue,2"), "several colours"),
         (&tokens("1,5"), "decimal comma"),
         ("<transition id='p'/>", "the id `p` is used twice"),
         ("<arc source='p' target='p'/>", "must join a place and a transition"),

@@ -1,6 +1,8 @@
 //! The project files of GreatSPN's editor.
 
+mod functions;
 mod measures;
+mod sheets;
 mod terms;
 #[cfg(test)]
 mod tests;
@@ -8,13 +10,13 @@ mod tests;
 use std::sync::Arc;
 
 use hashbrown::HashMap;
-use mc_models::budget::Budget;
 use mc_models::error::{Error, Result};
-use mc_models::network::Value;
-use mc_models::syntax::Source;
+use mc_models::network::{Network, Resolver, Value};
 use mc_models::syntax::ast::{Expr, Name};
+use mc_models::syntax::{MINUS_SIGNS, Source, Span};
 use roxmltree::Node;
 
+use self::sheets::Sheet;
 use self::terms::Terms;
 use super::gspn::ast::{self, Firing, Net, Place, Role, Servers, Transition};
 use super::xml::{self, attribute, children, required, unsupported};
@@ -32,9 +34,12 @@ pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
             budget.warn(format!("{file} holds several nets; the first, `{name}`, is read"));
         }
         let is_own = |sheet: &Node<'_, '_>| sheet.attribute("gspn-name") == page.attribute("name");
-        convert(page, &Vec::from_iter(children(project, "measures").filter(is_own)), budget)
+        let sheets: Vec<_> = children(project, "measures").filter(is_own).map(Sheet::new).collect();
+        convert(page, &sheets, source, reading)
     })?;
-    gspn::model(net, source, reading)
+    let mut network = Network::new(source);
+    network.scope.functions = Some(functions::call);
+    gspn::model(net, network, reading)
 }
 
 /// The elements `tag` in the `group`s of `node`.
@@ -47,10 +52,16 @@ fn grouped<'a, 'i>(
 }
 
 /// The net on `page`, with the values and questions on its measure `sheets`.
-fn convert(page: Node<'_, '_>, sheets: &[Node<'_, '_>], budget: &Budget) -> Result<Net> {
+fn convert(
+    page: Node<'_, '_>,
+    sheets: &[Sheet],
+    source: &Source,
+    reading: &Reading,
+) -> Result<Net> {
+    let budget = &reading.budget;
     let nodes = |tag| grouped(page, "nodes", tag);
     let terms = Terms::new(nodes("place"), nodes("constant").chain(nodes("template")));
-    let mut net = Net::default();
+    let mut net = Net { zero_is_no_weight: true, ..Net::default() };
     for node in nodes("place") {
         budget.check()?;
         net.places.push(place(node, &terms)?);
@@ -58,15 +69,15 @@ fn convert(page: Node<'_, '_>, sheets: &[Node<'_, '_>], budget: &Budget) -> Resu
     for node in nodes("constant") {
         net.definitions.push(terms.parameter(node, Some(required(node, "value")?))?);
     }
-    let assigned = assignments(sheets);
     for node in nodes("template") {
-        let value = node.attribute("name").and_then(|name| assigned.get(name).cloned());
-        net.definitions.push(terms.parameter(node, value.or(attribute(node, "last-binding")))?);
+        let value = template(node, sheets, &terms, reading)?;
+        net.definitions.push(terms.parameter(node, value)?);
     }
-    let mut transitions = HashMap::new();
+    let (mut transitions, mut disputed) = (HashMap::new(), None);
     for node in nodes("transition") {
         budget.check()?;
         let transition = transition(node, &terms)?;
+        disputed = disputed.or(ignores_servers(node, &transition, &terms));
         transitions.insert(transition.name.text.clone(), net.transitions.len());
         net.transitions.push(transition);
     }
@@ -77,18 +88,49 @@ fn convert(page: Node<'_, '_>, sheets: &[Node<'_, '_>], budget: &Budget) -> Resu
         let unknown = || Error::unknown(name.span, "transition", &name.text, known);
         net.transitions[*transitions.get(&name.text).ok_or_else(unknown)?].arcs.push(arc);
     }
-    for node in sheets.iter().flat_map(|&sheet| grouped(sheet, "formulas", "formula")) {
-        measures::add(node, &terms, &mut net, budget);
+    if let Some(span) = disputed {
+        budget.warn(format!(
+            "{}: as in GreatSPN's solvers, a rate that is neither a number nor a real constant has \
+             one server, while Storm multiplies it by the number of busy servers",
+            source.place(span)
+        ));
     }
+    measures::add(sheets, &terms, &mut net, budget);
     Ok(net)
 }
 
-/// The single values that measure sheets give to templates; the first sheet's count.
-fn assignments(sheets: &[Node<'_, '_>]) -> HashMap<String, Name> {
-    let all = sheets.iter().rev().flat_map(|&sheet| grouped(sheet, "assignments", "assignment"));
-    all.filter(|node| node.attribute("bind-model").is_none_or(|model| model == "SINGLE_VALUE"))
-        .filter_map(|node| Some((attribute(node, "varname")?.text, attribute(node, "single-val")?)))
-        .collect()
+/// The value of a template: from the first sheet that gives it one, or else the first of several,
+/// or else its last binding.
+fn template(
+    node: Node<'_, '_>,
+    sheets: &[Sheet],
+    terms: &Terms,
+    reading: &Reading,
+) -> Result<Option<Name>> {
+    let name = required(node, "name")?.text;
+    let is_sound =
+        |value: &Name| terms.parse(value, false).is_ok_and(|it| terms.number(&it).is_ok());
+    let assigned =
+        || sheets.iter().filter_map(|sheet| Some((sheet, sheet.assignments.get(&name)?)));
+    let usable = assigned().filter(|(_, it)| is_sound(&it.first));
+    let Some((source, chosen)) = usable.min_by_key(|(_, it)| it.all.is_some()) else {
+        return Ok(
+            attribute(node, "last-binding").or(assigned().next().map(|(_, it)| it.first.clone()))
+        );
+    };
+    for (sheet, own) in assigned().filter(|_| !reading.constants.contains_key(&name)) {
+        let values = own.all.as_ref().unwrap_or(&own.first.text);
+        if *values != chosen.first.text
+            && (std::ptr::eq(sheet, source) || !sheet.indices.is_empty())
+        {
+            reading.budget.warn(format!(
+                "the template `{name}` is {}, while the sheet `{}` is solved for {values}; \
+                 Options::constants sets or sweeps it",
+                chosen.first.text, sheet.name
+            ));
+        }
+    }
+    Ok(Some(chosen.first.clone()))
 }
 
 fn place(node: Node<'_, '_>, terms: &Terms) -> Result<Place> {
@@ -123,19 +165,34 @@ fn transition(node: Node<'_, '_>, terms: &Terms) -> Result<Transition> {
 }
 
 /// GreatSPN calls the rate `delay`. Its servers are infinite unless stated, but its solvers take a
-/// rate that depends on the marking as it is.
+/// rate that is an expression as it is.
 fn timed(node: Node<'_, '_>, terms: &Terms) -> Result<Firing> {
     let rate = terms.real(node, "delay")?.unwrap_or(Expr::literal(Value::Int(1), xml::place(node)));
-    let stated =
-        attribute(node, "nservers").is_some_and(|n| !n.text.eq_ignore_ascii_case("infinite"));
-    let servers = if terms.depends_on_marking(&rate) {
-        Servers::Single
-    } else if stated {
-        terms.whole(node, "nservers")?.map_or(Servers::Infinite, Servers::Several)
-    } else {
-        Servers::Infinite
+    let servers = match servers(node).as_str() {
+        _ if rate_expression(node, terms).is_some() => Servers::Single,
+        "single" => Servers::Single,
+        "infinite" => Servers::Infinite,
+        _ => terms.whole(node, "nservers")?.map_or(Servers::Infinite, Servers::Several),
     };
     Ok(Firing::Timed { rate, servers })
+}
+
+fn servers(node: Node<'_, '_>) -> String {
+    attribute(node, "nservers").map_or("infinite".to_owned(), |count| count.text.to_lowercase())
+}
+
+/// Where the rate stands, unless it is a number or the name of a real.
+fn rate_expression(node: Node<'_, '_>, terms: &Terms) -> Option<Span> {
+    let Name { text, span } = attribute(node, "delay")?;
+    let is_number = text.replace(MINUS_SIGNS, "-").parse().is_ok_and(f64::is_finite);
+    (!is_number && !terms.is_real(&text)).then_some(span)
+}
+
+/// Where a constant rate stands whose servers do not count.
+fn ignores_servers(node: Node<'_, '_>, transition: &Transition, terms: &Terms) -> Option<Span> {
+    let Firing::Timed { rate, .. } = &transition.firing else { return None };
+    let has_several = !matches!(servers(node).as_str(), "1" | "single");
+    rate_expression(node, terms).filter(|_| has_several && !terms.depends_on_marking(rate))
 }
 
 /// An arc and the name of its transition.

@@ -1,14 +1,23 @@
-//! GreatSPN's expressions, whose `/` rounds where whole numbers are expected.
+//! GreatSPN's expressions, whose operators depend on whether a whole number is expected.
 
 use hashbrown::{HashMap, HashSet};
-use mc_models::error::Result;
-use mc_models::network::{BinaryOp, Value};
-use mc_models::syntax::ast::{Expr, Kind, Name, Plain};
+use mc_models::error::{Error, Result};
+use mc_models::network::{self, BinaryOp, Function, Resolver, Type, Value, VarId};
+use mc_models::syntax::Span;
+use mc_models::syntax::ast::{Expr, Kind, Name};
 use roxmltree::Node;
 
+use super::functions::{self, QUOTIENT, REMAINDER, WHOLE_POWER};
 use crate::definitions::Definition;
-use crate::gspn::foreign::expression;
+use crate::gspn::foreign::{TOKENS_OF_COLOUR, expression};
 use crate::xml::{attribute, required};
+
+/// The functions of a real, by their names in lower case, that yield a whole number.
+const ROUNDING: [&str; 3] = ["floor", "ceil", "round"];
+/// Those that yield a real.
+const REAL: [&str; 9] = ["exp", "sqrt", "log", "sin", "cos", "tan", "asin", "acos", "atan"];
+/// Those that take whole numbers only.
+const COUNTING: [&str; 2] = ["binomial", "factorial"];
 
 /// What must be known of a net's names to read its expressions.
 pub struct Terms {
@@ -51,57 +60,95 @@ impl Terms {
 
     pub fn parse(&self, text: &Name, whole: bool) -> Result<Expr> {
         let mut expr = expression(&text.text, text.span)?;
-        self.round_quotients(&mut expr, whole);
+        self.retype(&mut expr, whole);
         Ok(expr)
     }
 
     pub fn depends_on_marking(&self, expr: &Expr) -> bool {
-        has(expr, |part| matches!(part, Kind::Name(name) if self.places.contains(name)))
+        let mut found = false;
+        expr.walk(&mut |part| {
+            found |= matches!(&part.kind, Kind::Name(name) if self.places.contains(name))
+        });
+        found
     }
 
-    /// Whether the net declares every name in `expr`.
-    pub fn knows_all(&self, expr: &Expr) -> bool {
-        let known = |name: &str| self.places.contains(name) || self.parameters.contains_key(name);
-        !has(expr, |part| matches!(part, Kind::Name(name) if !known(name)))
+    /// Whether the net declares `name`.
+    pub fn knows(&self, name: &str) -> bool {
+        self.places.contains(name) || self.parameters.contains_key(name)
     }
 
-    fn is_real(&self, name: &str) -> bool {
+    pub fn is_real(&self, name: &str) -> bool {
         self.parameters.get(name) == Some(&true)
     }
 
-    /// Makes `/` the division of whole numbers where `expr` is one, as `whole` says, and in
-    /// comparisons that mention nothing real.
-    fn round_quotients(&self, expr: &mut Expr, whole: bool) {
-        use BinaryOp::*;
-        let whole = match &expr.kind {
-            Kind::Binary(Less | LessOrEqual | Equal | NotEqual | GreaterOrEqual | Greater, ..) => {
-                !self.mentions_reals(expr)
-            }
-            Kind::Call(function, _) if ["floor", "ceil", "round"].contains(&&*function.text) => {
-                false
-            }
-            _ => whole,
-        };
-        for operand in expr.operands_mut() {
-            self.round_quotients(operand, whole);
-        }
-        if whole && matches!(expr.kind, Kind::Binary(Divide, ..)) {
-            let span = expr.span;
-            let quotient = std::mem::replace(expr, Expr::literal(Value::Int(0), span));
-            *expr = Expr::call("floor", vec![quotient], span);
+    /// Whether GreatSPN's grammar takes `expr` for a whole number.
+    pub fn is_whole(&self, expr: &Expr) -> bool {
+        match (&expr.kind, function(expr).as_str()) {
+            (Kind::Literal(value), _) => value.ty() != Type::Real,
+            (Kind::Name(name), _) => !self.is_real(name),
+            (Kind::If(parts), _) => parts[1..].iter().all(|part| self.is_whole(part)),
+            (_, name) if ROUNDING.contains(&name) => true,
+            (_, name) if REAL.contains(&name) => false,
+            _ => expr.operands().into_iter().all(|operand| self.is_whole(operand)),
         }
     }
 
-    fn mentions_reals(&self, expr: &Expr) -> bool {
-        has(expr, |part| match part {
-            Kind::Name(name) => self.is_real(name),
-            _ => matches!(part, Kind::Literal(Value::Real(_))),
+    /// Gives the operators in `expr` their meaning for a `whole` number, or else for a real.
+    fn retype(&self, expr: &mut Expr, whole: bool) {
+        use BinaryOp::*;
+        let (name, span) = (function(expr), expr.span);
+        let inside = match (&expr.kind, name.as_str()) {
+            (
+                Kind::Binary(Less | LessOrEqual | Equal | NotEqual | GreaterOrEqual | Greater, ..),
+                _,
+            ) => self.is_whole(expr),
+            (_, name) if ROUNDING.contains(&name) || REAL.contains(&name) => false,
+            (_, name) => whole || COUNTING.contains(&name),
+        };
+        for operand in expr.operands_mut() {
+            self.retype(operand, inside);
+        }
+        let real = |value| Expr::binary(Multiply, Expr::literal(Value::Real(1.0), span), value);
+        let kind = std::mem::replace(&mut expr.kind, Kind::TooDeep);
+        *expr = match (kind, name.as_str()) {
+            (Kind::Binary(Divide, a, b), _) if whole => Expr::call(QUOTIENT, vec![*a, *b], span),
+            (Kind::Call(_, arguments), "fract") if whole => Expr::call(QUOTIENT, arguments, span),
+            (Kind::Call(_, arguments), "pow") if whole => Expr::call(WHOLE_POWER, arguments, span),
+            (Kind::Call(_, arguments), "mod") => Expr::call(REMAINDER, arguments, span),
+            (Kind::Call(_, mut arguments), TOKENS_OF_COLOUR) => arguments.swap_remove(0),
+            (Kind::Call(_, mut arguments), "fract" | "pow") if arguments.len() == 2 => {
+                let (right, left) = (arguments.remove(1), real(arguments.remove(0)));
+                Expr::binary(if name == "pow" { Power } else { Divide }, left, right)
+            }
+            (Kind::Name(name), _) if !whole && self.is_real(&name) => {
+                real(Expr::new(Kind::Name(name), span))
+            }
+            (kind, _) => Expr::new(kind, span),
+        };
+    }
+}
+
+/// Checks names and types before the net is lowered. Every name is some whole number.
+impl Resolver for Terms {
+    fn name(&self, name: &str, span: Span) -> Result<network::Expr> {
+        let unknown = || Error::at(span, format!("unknown name `{name}`"));
+        self.knows(name)
+            .then(|| network::Expr::variable(VarId::new(0), Type::Int))
+            .ok_or_else(unknown)
+    }
+
+    fn call(&self, function: &Name, arguments: &[Expr]) -> Result<network::Expr> {
+        let known = Function::ALL.map(|(name, _)| name);
+        functions::call(self, function, arguments).unwrap_or_else(|| {
+            Err(Error::unknown(function.span, "function", &function.text, known))
         })
     }
 }
 
-fn has(expr: &Expr, wanted: impl Fn(&Kind<Plain>) -> bool) -> bool {
-    let mut found = false;
-    expr.walk(&mut |part| found |= wanted(&part.kind));
-    found
+/// The name of the function that `expr` calls, in lower case; empty if it is no call.
+fn function(expr: &Expr) -> String {
+    match &expr.kind {
+        Kind::Call(function, _) => function.text.to_lowercase(),
+        _ => String::new(),
+    }
 }

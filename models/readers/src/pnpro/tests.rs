@@ -45,7 +45,7 @@ fn what_cannot_be_read_is_refused() {
         (r#"type="IMM""#, r#"type="GEN""#, "transitions of type GEN"),
         (r#"delay="mu""#, r#"delay="nu""#, "5:37: unknown name `nu`"),
         (r#"delay="mu""#, r#"delay="0,5""#, "decimal comma"),
-        ("Max[", "Binomial[", "unknown function `Binomial`"),
+        ("Max[", "Erlang[", "unknown function `Erlang`"),
         (r#"head="t""#, r#"head="x""#, "unknown transition `x`"),
     ] {
         assert_refused("pnpro", &PROJECT.replace(old, new), expected);

@@ -1,0 +1,131 @@
+//! The nets of other tools, read as those tools read them.
+
+use crate::support::{Scratch, assert_near, json, mc, result};
+
+fn warnings(arguments: &[&str]) -> String {
+    String::from_utf8_lossy(&mc(arguments).assert().success().get_output().stderr).into_owned()
+}
+
+/// Asserts that a run succeeds, and says `words` on standard error.
+#[track_caller]
+pub fn assert_warns(arguments: &[&str], words: &str) {
+    let said = warnings(arguments);
+    assert!(said.contains(words), "`{words}` is missing from:\n{said}");
+}
+
+/// A project in which `t` moves the tokens of `a` to `b`.
+fn project(tokens: &str, timing: &str, sheets: &str) -> String {
+    format!(
+        r#"<project><gspn name="n"><nodes>
+        <place name="a" marking="{tokens}"/><place name="b"/><transition name="t" type="EXP" {timing}/>
+        <constant name="r" consttype="REAL" value="2"/><constant name="k" consttype="INTEGER" value="2"/>
+        <template name="N" type="INTEGER" last-binding="1"/></nodes>
+        <edges><arc kind="INPUT" tail="a" head="t"/><arc kind="OUTPUT" tail="t" head="b"/></edges>
+        </gspn>{sheets}</project>"#
+    )
+}
+
+fn sheet(name: &str, settings: &str, indices: &[&str]) -> String {
+    let formula = |index| format!(r#"<formula language="PERFORMANCE_INDEX" expr="{index}"/>"#);
+    let formulas: String = indices.iter().map(formula).collect();
+    format!(
+        r#"<measures gspn-name="n" name="{name}">{settings}<formulas>{formulas}</formulas></measures>"#
+    )
+}
+
+#[test]
+fn the_rates_of_greatspn() {
+    let scratch = Scratch::new();
+    for (delay, rate) in [
+        ("r", 10.0),
+        ("2e0", 10.0),
+        ("k", 2.0),
+        ("r*1", 2.0),
+        ("Fract[1,4]", 0.25),
+        ("Pow[#a, -1]", 0.2),
+        ("Binomial[#a, 3]", 10.0),
+        ("Binomial[30, #a]", 142506.0),
+        ("Factorial[#a]", 120.0),
+        ("Sin[#a/4] + Atan[1]", 1.25f64.sin() + 1f64.atan()),
+        ("3 + Mod[0-#a, 3]", 1.0),
+        ("Mod[#a, 1.5]", 0.5),
+        ("If[(2-#a)/2 == -1, 7, 1]", 7.0),
+        ("If[Pow[2, 4-#a] == 0, 7, 1]", 7.0),
+        ("If[#a/2 == Floor[2.5], 7, 1]", 7.0),
+        ("If[#a/2 > Sqrt[4], 7, 1]", 7.0),
+    ] {
+        let net = scratch.file("a.pnpro", project("5", &format!("delay='{delay}'"), ""));
+        assert_near(&result(&[&net, "T=?[F b=1]"]), 1.0 / rate, 1e-6 / rate);
+    }
+    let net = scratch.file("a.pnpro", project("5", "delay='1/4'", ""));
+    assert_warns(&["info", &net], "has one server");
+}
+
+#[test]
+fn sheets_have_their_own_times() {
+    let scratch = Scratch::new();
+    let indices = ["P{#b==2}", "E{#b}", "X{t}", "0.5 P{#a>0} - r E{#b / #a==1} + X{t / #b==0}"];
+    let sheets = sheet("soon", "<greatspn sol-time='TRANSIENT' time-T='r/4'/>", &indices)
+        + &sheet("late", "<greatspn/>", &["E{#b}", "E{#b} + P{#gone==1}", "P{#a}"]);
+    let net = scratch.file("a.pnpro", project("2", "", &sheets));
+    let (results, p) = (json(&[&net])["results"].take(), 1.0 - (-0.5f64).exp());
+    let sum = 0.5 * (1.0 - p * p) - 4.0 * p * (1.0 - p) + 2.0 * (1.0 - p).powi(2);
+    let expected = [p * p, 2.0 * p, 2.0 * (1.0 - p), sum, 2.0];
+    assert_eq!(results.as_array().unwrap().len(), expected.len());
+    expected.into_iter().enumerate().for_each(|(at, value)| assert_near(&results[at], value, 1e-5));
+    assert_eq!(results[4]["name"], "E{#b} in late");
+    assert_warns(&[&net], "`P{#a}` is not imported");
+}
+
+#[test]
+fn a_template_takes_the_first_value_of_its_sheet() {
+    let scratch = Scratch::new();
+    for (values, listed) in [
+        ("bind-model='MULTIPLE_VALUES' multiple-vals='Min[3,4], 5'", "Min[3,4], 5"),
+        ("bind-model='RANGE' range-from='3' range-to='9' range-step='2'", "3:2:9"),
+    ] {
+        let settings = format!("<assignments><assignment varname='N' {values}/></assignments>");
+        let net = scratch.file("a.pnpro", project("N", "", &sheet("s", &settings, &["E{#b}"])));
+        assert_near(&result(&[&net]), 3.0, 1e-5);
+        assert_warns(&[&net], &format!("is solved for {listed}"));
+        assert!(!warnings(&[&net, "--const", "N=4"]).contains("template"));
+    }
+}
+
+#[test]
+fn the_colours_of_pipe_are_told_apart() {
+    let scratch = Scratch::new();
+    let value = |tag: &str, text: &str| format!("<{tag}><value>{text}</value></{tag}>");
+    let arc = |from: &str, to: &str, weight| {
+        format!("<arc source='{from}' target='{to}'>{}</arc>", value("inscription", weight))
+    };
+    let parts = [
+        format!("<place id='a'>{}</place>", value("initialMarking", "Red,3,Blue,2")),
+        format!("<place id='b'>{}</place>", value("capacity", "4")),
+        format!("<transition id='t'>{}</transition>", value("rate", "#(a,Red) + #(a)/cap(b)")),
+        arc("a", "t", "Red,1,Blue,0"),
+        arc("t", "b", "Red,0,Blue,5/2"),
+    ];
+    let net = scratch.file("a.xml", format!("<pnml><net>{}</net></pnml>", parts.concat()));
+    let goal = "T=?[F deadlock & a.Red=1 & a.Blue=2 & b.Blue=4 & b=4]";
+    assert_near(&result(&[&net, goal]), 1.0 / 4.25 + 1.0 / 3.0, 1e-6);
+}
+
+#[test]
+fn a_goal_that_only_vanishes_gets_a_warning() {
+    let scratch = Scratch::new();
+    let net = scratch.file(
+        "a.gspn",
+        "place a = 1, b, c, d\ntimed t: a -> b rate 1\nimmediate i: b -> c when d = 0\n\
+         timed u: c -> b + d rate 1",
+    );
+    assert_warns(
+        &[&net, "P=?[F b=1 & d=0]"],
+        "holds only in vanishing markings, such as (a=0,b=1,",
+    );
+    assert_warns(&[&net, "P=?[G a+c+d=1]"], "fails only in vanishing markings");
+    assert_warns(&[&net, "P=?[a=1 U b=1]"], "`b=1` holds in the vanishing marking");
+    for formula in ["P=?[F b=1]", "P=?[F b=2]", "P=?[F d=2]"] {
+        assert!(!warnings(&[&net, formula]).contains("vanishing"), "{formula}");
+    }
+}
