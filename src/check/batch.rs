@@ -32,6 +32,7 @@ pub(super) fn answer_all(
             let members: Vec<_> = indices.iter().map(|&index| &properties[index]).collect();
             match (members.len() > 1).then(|| together(fresh.clone(), &members, all_states)) {
                 Some(Ok(answers)) => {
+                    super::vanishing::warn(fresh, members[0], &answers[0]);
                     indices.iter().zip(answers).try_for_each(|(&i, answer)| emit(i, Ok(answer)))?;
                 }
                 Some(Err(error)) if matches!(error.cause(), Cause::Time | Cause::Interrupted) => {
@@ -55,8 +56,9 @@ pub(super) fn alone(
     all_states: bool,
 ) -> Result<Answer> {
     let start = Instant::now();
-    let answer = fresh.answer(&property.formula, all_states);
+    let answer = fresh.clone().answer(&property.formula, all_states);
     let answer = answer.map_err(|error| error.within(&property.source))?;
+    super::vanishing::warn(&fresh, property, &answer);
     Ok(Answer { seconds: start.elapsed().as_secs_f64(), ..answer })
 }
 

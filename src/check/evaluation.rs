@@ -134,6 +134,11 @@ impl<'a> Evaluation<'a> {
         if self.is_condition(formula) {
             return Err(Error::at(formula.span, "expected a number, found a condition"));
         }
+        if self.space.scope().sign_first
+            && let Some(power) = formula.with_sign_first()
+        {
+            return self.numbers(&power, focus);
+        }
         if let Some(operation) = Operation::of(formula)? {
             return self.arithmetic(operation, &formula.operands(), focus);
         }

@@ -28,6 +28,7 @@ mod space;
 mod symbolic;
 mod threshold;
 mod until;
+mod vanishing;
 
 use mc_logic::formula::{Formula, Property};
 use mc_logic::interval::Window;

@@ -155,6 +155,12 @@ pub(super) fn constant(formula: &Formula, scope: &Scope) -> Result<f64> {
         return Err(Error::at(formula.span, "expected a constant, but this depends on the state"));
     };
     if let Kind::Name(name) = &plain.kind
+        && ["inf", "infinity"].iter().any(|word| word.eq_ignore_ascii_case(name))
+        && scope.find(name, false).is_none_or(|meaning| meaning.value().is_none())
+    {
+        return Ok(f64::INFINITY);
+    }
+    if let Kind::Name(name) = &plain.kind
         && scope.find(name, false).is_none()
     {
         let error = Error::at(formula.span, format!("unknown name `{name}`"));

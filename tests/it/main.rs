@@ -13,6 +13,7 @@ mod lares;
 mod library;
 mod manual;
 mod mioa;
+mod nets;
 mod paths;
 mod prism;
 mod quantiles;

@@ -125,7 +125,9 @@ impl Binder<'_> {
                 std::mem::replace(&mut formula.kind, Kind::TooDeep)
             }
         };
+        let yields_to_sign = formula.yields_to_sign;
         *formula = Formula::new(kind, span);
+        formula.yields_to_sign = yields_to_sign;
         Ok(())
     }
 

@@ -22,7 +22,8 @@ pub(super) struct BoundRules<'a> {
 
 impl BoundRules<'_> {
     pub fn new() -> Self {
-        let infinity = keyword("inf").or(keyword("infinity"));
+        // Anywhere else these are names, since a model may have a constant `INF`.
+        let infinity = word("inf").or(word("infinity")).then_ignore(symbol(")").rewind());
         let infinity = located(infinity.to(Kind::Literal(Value::Real(f64::INFINITY))));
         let number = infinity.or(over_operands(bare_operand).sum).boxed();
         let bracketed = bracketed(number.clone());

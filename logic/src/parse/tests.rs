@@ -24,7 +24,6 @@ fn other_spellings_mean_the_same() {
         ("P<0.2[a U[0,5][0,9] b]", "P{<0.2}[ a U[0,5][0,9] b ]"),
         ("S>0.5[a & b | c]", "S{>0.5}[ a && b || c ]"),
         ("P=?[true U[0,5] b]", "P=? [ F<=5 b ]"),
-        ("P=?[F[2,inf] b]", "P=?[F>=2 b]"),
         ("Rmax{1}=?[S]", "R{1}max=?[LRA]"),
         ("Smin=?[b]", "LRAmin=?[b]"),
         ("P=?[F[3,3] b]", "P=?[F=3 b]"),

@@ -92,12 +92,20 @@ impl JointMoves {
                         let first = self.list.len();
                         self.list.push(JointMove { lanes, last: None });
                         self.extend(program, activity.step, first);
+                        if self.list.len() - first > MAX_MOVES {
+                            self.fallback_lanes = self.block.all();
+                        }
                         firing.push((activity, first..self.list.len()));
                         taken |= lanes;
                     }
                 }
             }
             open &= !taken;
+        }
+        // States with very many moves are expanded one at a time, or their rows would not fit.
+        let moves = || self.masks().map(|lanes| lanes.count_ones() as usize).sum::<usize>();
+        if self.list.len() * LANES > 4 * MAX_MOVES && moves() > 4 * MAX_MOVES {
+            self.fallback_lanes = self.block.all();
         }
         firing
     }

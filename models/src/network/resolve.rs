@@ -18,6 +18,11 @@ pub trait Resolver {
         self.name(name, span)
     }
 
+    /// Whether `-a^b` is `(-a)^b`, as in PRISM.
+    fn sign_first(&self) -> bool {
+        false
+    }
+
     /// What an indexed name means. By default the indices are constants, and `a[2-1].b` is the
     /// name `a[1].b`.
     fn indexed(&self, segments: &[Segment<ast::Plain>], span: Span) -> Result<Expr> {
@@ -26,12 +31,7 @@ pub trait Resolver {
 
     /// A call of a function that is not built in, or of a built-in one in another case.
     fn call(&self, function: &Name, arguments: &[ast::Expr]) -> Result<Expr> {
-        let text = function.text.to_ascii_lowercase();
-        if Function::named(&text).is_some() {
-            return call(self, &Name { text, span: function.span }, arguments);
-        }
-        let known = Function::ALL.map(|(name, _)| name);
-        Err(Error::unknown(function.span, "function", &function.text, known))
+        call_in_any_case(self, function, arguments)
     }
 
     /// An indexed name with its constant indices evaluated: `a[1,2].b`.
@@ -57,7 +57,10 @@ pub trait Resolver {
             Kind::Quoted(name) => self.quoted(name, expr.span)?,
             Kind::Indexed(segments) => self.indexed(segments, expr.span)?,
             Kind::Unary(UnaryOp::Not, operand) => !self.condition(operand)?,
-            Kind::Unary(op, operand) => Expr::unary(*op, self.number(operand)?),
+            Kind::Unary(op, operand) => match self.sign_first().then(|| expr.with_sign_first()) {
+                Some(Some(power)) => self.resolve(&power)?,
+                _ => Expr::unary(*op, self.number(operand)?),
+            },
             Kind::Binary(op, left, right) => binary(self, *op, left, right)?,
             Kind::If(parts) => {
                 let [condition, then, otherwise] = &**parts;
@@ -148,6 +151,19 @@ fn binary(
     };
     let right = like(names, &left, right)?;
     Ok(Expr::binary(op, left, right))
+}
+
+pub(super) fn call_in_any_case(
+    names: &(impl Resolver + ?Sized),
+    function: &Name,
+    arguments: &[ast::Expr],
+) -> Result<Expr> {
+    let text = function.text.to_ascii_lowercase();
+    if Function::named(&text).is_some() {
+        return call(names, &Name { text, span: function.span }, arguments);
+    }
+    let known = Function::ALL.map(|(name, _)| name);
+    Err(Error::unknown(function.span, "function", &function.text, known))
 }
 
 fn call(names: &(impl Resolver + ?Sized), name: &Name, arguments: &[ast::Expr]) -> Result<Expr> {

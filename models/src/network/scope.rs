@@ -5,13 +5,18 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use indexmap::IndexMap;
 
+use super::resolve::call_in_any_case;
 use super::{Expr, Resolver, Value};
 use crate::error::{Error, Result};
 use crate::syntax::Span;
-use crate::syntax::ast::Name;
+use crate::syntax::ast::{self, Name};
+use crate::vanishing::Vanishing;
 
 /// Values for constants, as given by `Options::constants`.
 pub type Constants = IndexMap<String, Value>;
+
+/// The meaning of a call, if the function is one that a language adds.
+pub type Functions = fn(&dyn Resolver, &Name, &[ast::Expr]) -> Option<Result<Expr>>;
 
 /// Constants, variables, formulas and labels by name.
 ///
@@ -30,6 +35,12 @@ pub struct Scope {
     pub synonyms: IndexMap<String, Expr>,
     /// The actions that some automaton has as an input.
     pub inputs: Vec<String>,
+    /// Whether `-a^b` is `(-a)^b`, as in PRISM.
+    pub sign_first: bool,
+    /// The functions that the language adds.
+    pub functions: Option<Functions>,
+    /// The vanishing markings of a net, which formulas do not see.
+    pub vanishing: Option<Arc<Vanishing>>,
     /// Where the names are defined.
     pub places: IndexMap<String, Span>,
     /// Where the labels are defined.
@@ -119,5 +130,14 @@ impl Resolver for Scope {
 
     fn quoted(&self, name: &str, span: Span) -> Result<Expr> {
         self.meaning(name, true, span)
+    }
+
+    fn sign_first(&self) -> bool {
+        self.sign_first
+    }
+
+    fn call(&self, function: &Name, arguments: &[ast::Expr]) -> Result<Expr> {
+        let added = self.functions.and_then(|functions| functions(self, function, arguments));
+        added.unwrap_or_else(|| call_in_any_case(self, function, arguments))
     }
 }

@@ -67,4 +67,8 @@ impl Resolver for Atoms<'_> {
     fn quoted(&self, name: &str, span: Span) -> Result<Expr> {
         self.look_up(name, true, span)
     }
+
+    fn sign_first(&self) -> bool {
+        self.network.scope.sign_first
+    }
 }

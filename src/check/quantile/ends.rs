@@ -32,6 +32,9 @@ impl End {
         if let Kind::Name(_) = formula.kind {
             return Ok(Self::Variable);
         }
+        if let Some(power) = formula.with_sign_first().filter(|_| scope.sign_first) {
+            return Self::new(&power, variable, scope);
+        }
         let unknown =
             || Error::at(formula.span, format!("this is not known to be monotone in `{variable}`"));
         let operation = Operation::of(formula)?.ok_or_else(unknown)?;
