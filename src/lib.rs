@@ -16,7 +16,7 @@
 //! ```
 //!
 //! A [`ModelSpec`] is a file, a text or [`Matrices`]. Its methods are the studies: `sweep`,
-//! `compare`, `survive`, `info`, `export` and `equiv`. [`Options`] has the settings of every call,
+//! `compare`, `survive`, `distribution`, `info`, `export` and `equiv`. [`Options`] has the settings of every call,
 //! with an [`Observer`] for warnings and progress. The library never prints and never exits.
 
 mod check;
@@ -33,6 +33,7 @@ pub use facade::{
     Value,
 };
 pub use studies::compare::{Comparison, Run, Usage};
+pub use studies::distribution::{Distribution, Snapshot};
 pub use studies::equivalence::Equivalence;
 pub use studies::summary::{RewardRange, StateSample, Summary};
 pub use studies::survive::{Assessment, Recovery, Requirement, Survival};

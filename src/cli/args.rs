@@ -37,6 +37,8 @@ pub(super) enum Command {
     Compare(Compare),
     /// Assess survivability: recovery from disasters to service levels
     Survive(Survive),
+    /// Print the probability of every state as CSV, in the long run or at given times
+    Distribution(Distribution),
     /// Show a model's size, labels, actions, rewards, deadlocks and bottom components
     Info(Info),
     /// Write a model in another format
@@ -69,6 +71,9 @@ pub(super) struct Check {
     /// A file of formulas and definitions; may be repeated
     #[arg(long, value_name = "FILE")]
     pub props: Vec<PathBuf>,
+    /// Only the properties or declared measures with these names, or at these positions from 1
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
+    pub select: Vec<String>,
     /// Compute only the Ith of N parts of a sweep
     #[arg(long, value_name = "I/N", value_parser = values::shard)]
     pub shard: Option<(usize, usize)>,
@@ -140,6 +145,27 @@ pub(super) struct Survive {
     /// End with status 1 if the system is not survivable, 3 if that is undecided
     #[arg(long, help_heading = "Output")]
     pub assert: bool,
+    #[command(flatten)]
+    pub resources: Resources,
+}
+
+#[derive(Args)]
+pub(super) struct Distribution {
+    /// The model
+    pub model: PathBuf,
+    /// The times; inf is the long run
+    #[arg(long, value_name = "T,...", value_delimiter = ',', default_value = "inf")]
+    #[arg(value_parser = values::time, allow_negative_numbers = true)]
+    pub time: Vec<f64>,
+    #[command(flatten)]
+    pub model_args: ModelArgs,
+    /// The relative error to reach [default: 1e-6]
+    #[arg(long, value_name = "E", value_parser = values::positive, help_heading = "Method")]
+    pub epsilon: Option<f64>,
+    /// Write to this file instead of printing
+    #[arg(long, value_name = "FILE", default_value = "-", hide_default_value = true)]
+    #[arg(help_heading = "Output")]
+    pub csv: PathBuf,
     #[command(flatten)]
     pub resources: Resources,
 }

@@ -36,6 +36,7 @@ pub(super) fn run(args: Check, console: &Arc<Console>) -> Result<Status> {
         sweep = sweep.shard(index, count);
     }
     let options = args.method.add_to(args.model_args.options()).all_states(args.all_states);
+    let options = options.select(&args.select);
     let mut collector = Collector {
         console,
         output: &args.output,

@@ -1,17 +1,19 @@
-//! The commands that take models and no formula: `info`, `export` and `equiv`.
+//! The commands that take models and no formula: `info`, `distribution`, `export` and `equiv`.
 
 use std::io::IsTerminal;
 use std::sync::Arc;
 
 use clap::ValueEnum;
-use mc::{ModelSpec, Verdict};
+use mc::{ModelSpec, Options, Verdict};
 
-use super::args::{Equiv, Export, Info};
+use super::args::{Distribution, Equiv, Export, Info};
 use super::console::{Console, Printer};
 use super::error::{Error, Result};
-use super::outputs::{Status, is_stdout};
+use super::options::set;
+use super::outputs::{Status, is_stdout, send};
 use super::supervisor::Supervisor;
 use crate::report;
+use crate::utilities::output::check_outputs;
 
 pub(super) fn info(args: Info, console: &Arc<Console>) -> Result<Status> {
     let model = ModelSpec::file(&args.model);
@@ -21,6 +23,16 @@ pub(super) fn info(args: Info, console: &Arc<Console>) -> Result<Status> {
         true => report::summary::json(&summary, out),
         false => report::summary::text(&args.model.to_string_lossy(), &summary, out),
     })?;
+    Ok(Status::Answered)
+}
+
+pub(super) fn distribution(args: Distribution, console: &Arc<Console>) -> Result<Status> {
+    let (model, times) = (ModelSpec::file(&args.model), args.time);
+    check_outputs(Some(args.csv.as_path()).filter(|path| !is_stdout(path)), &model.files())?;
+    let options = set(args.model_args.options(), args.epsilon, Options::epsilon);
+    let found = Supervisor::new(options, &args.resources, console)
+        .run(move |options| model.distribution(&times, options))?;
+    send(&args.csv, &|out| report::distribution::csv(&found, out), console)?;
     Ok(Status::Answered)
 }
 

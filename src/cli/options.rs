@@ -38,7 +38,11 @@ impl Resources {
     }
 }
 
-fn set<T>(options: Options, value: Option<T>, method: fn(Options, T) -> Options) -> Options {
+pub(super) fn set<T>(
+    options: Options,
+    value: Option<T>,
+    method: fn(Options, T) -> Options,
+) -> Options {
     match value {
         Some(value) => method(options, value),
         None => options,

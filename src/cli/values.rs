@@ -74,6 +74,14 @@ pub(super) fn positive(text: &str) -> Result<f64, String> {
     if value > 0.0 && value.is_finite() { Ok(value) } else { Err("it must be above 0".into()) }
 }
 
+/// A time from 0 on, or `inf`.
+pub(super) fn time(text: &str) -> Result<f64, String> {
+    match text.trim().parse::<f64>() {
+        Ok(time) if time == 0.0 || time == f64::INFINITY => Ok(time.abs()),
+        _ => positive(text).map_err(|_| "expected a time from 0 on, or inf".into()),
+    }
+}
+
 /// A whole number above zero: `1000000`, `1e6`.
 pub(super) fn count(text: &str) -> Result<u64, String> {
     match positive(text)? {

@@ -28,6 +28,7 @@ pub struct Options {
     constants: Vec<Given>,
     pub(crate) settings: Settings,
     pub(crate) fixes_epsilon: bool,
+    pub(crate) selected: Vec<String>,
     pub(crate) all_states: bool,
     pub(crate) symbolic: bool,
     pub(crate) resolve_uniformly: bool,
@@ -121,6 +122,13 @@ impl Options {
     /// The reward structure that formulas mean where they name none; the first by default.
     pub fn reward(mut self, name: impl Into<String>) -> Self {
         self.settings.reward = Some(name.into());
+        self
+    }
+
+    /// Asks only the properties of files, or the declared measures, that have these `names`. A number
+    /// that is no name is a position, from 1. With no names, all are asked.
+    pub fn select(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.selected = names.into_iter().map(Into::into).collect();
         self
     }
 

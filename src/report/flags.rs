@@ -7,6 +7,7 @@ const WORDS: &[(&str, &str)] = &[
     ("Options::epsilon", "--epsilon"),
     ("Options::resolve_uniformly", "--resolve uniform"),
     ("Options::runs", "--runs"),
+    ("Options::select", "--select"),
     ("Options::step", "--step"),
     ("Options::symbolic", "--symbolic"),
     ("Options::threads", "--threads"),

@@ -3,6 +3,7 @@
 
 pub(crate) mod compare;
 pub(crate) mod csv;
+pub(crate) mod distribution;
 pub(crate) mod equivalence;
 pub(crate) mod findings;
 mod flags;

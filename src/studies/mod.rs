@@ -1,7 +1,8 @@
-//! The methods of `ModelSpec`: sweeps, comparisons of engines, survivability, summaries, exports and
-//! equivalence. Studies hand back data; they neither print nor format.
+//! The methods of `ModelSpec`: sweeps, comparisons of engines, survivability, summaries, exports,
+//! distributions and equivalence. Studies hand back data; they neither print nor format.
 
 pub(crate) mod compare;
+pub(crate) mod distribution;
 pub(crate) mod equivalence;
 mod export;
 mod questions;
@@ -12,6 +13,7 @@ pub(crate) mod sweep;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use questions::Questions;
+pub(crate) use questions::select;
 
 /// Takes what a study has finished, perhaps from several threads.
 type Emit<'a, T> = &'a (dyn Fn(T) + Sync);

@@ -18,8 +18,8 @@ pub(crate) struct Questions {
 }
 
 impl Questions {
-    /// Parses `formulas`, then the property `files`.
-    pub fn read(formulas: &[String], files: &[PathBuf]) -> Result<Self> {
+    /// Parses `formulas`, then the property `files`, of which it keeps the `selected` properties.
+    pub fn read(formulas: &[String], files: &[PathBuf], selected: &[String]) -> Result<Self> {
         let mut questions = Self::default();
         for (index, text) in formulas.iter().enumerate() {
             let name = match formulas {
@@ -35,16 +35,22 @@ impl Questions {
         if let ([file, ..], []) = (files, &questions.properties[..]) {
             return Err(Error::input(format!("{} has no formula", file.display())));
         }
+        if !questions.properties.is_empty() {
+            let listed = questions.properties.split_off(formulas.len());
+            let chosen = select(&listed, |property| property.name.as_deref(), selected)?;
+            questions.properties.extend(chosen.into_iter().cloned());
+        }
         Ok(questions)
     }
 
-    /// The measures that a model declares.
-    pub fn declared(measures: &[Measure]) -> Result<Self> {
+    /// The `selected` measures that a model declares. The others are not even parsed.
+    pub fn declared(measures: &[Measure], selected: &[String]) -> Result<Self> {
         let property = |Measure { name, formula, .. }: &Measure| {
             let property = parse::formula(&Source::new(format!("measure {name}"), formula))?;
             Ok(Property { name: Some(name.clone()), ..property })
         };
-        let properties = measures.iter().map(property).collect::<Result<_>>()?;
+        let chosen = select(measures, |measure| Some(&measure.name), selected)?;
+        let properties = chosen.into_iter().map(property).collect::<Result<_>>()?;
         Ok(Self { properties, ..Self::default() })
     }
 
@@ -52,4 +58,39 @@ impl Questions {
     pub fn bound(&self, constants: &Constants) -> impl Iterator<Item = Result<Property>> {
         self.properties.iter().map(|property| self.definitions.bind(property, constants))
     }
+}
+
+/// The `items` that the `selected` names or positions stand for, in their own order; all if none is selected.
+pub(crate) fn select<'a, T>(
+    items: &'a [T],
+    name: impl Fn(&'a T) -> Option<&'a str>,
+    selected: &[String],
+) -> Result<Vec<&'a T>> {
+    let mut chosen = vec![selected.is_empty(); items.len()];
+    for wanted in selected.iter().map(|wanted| wanted.trim()) {
+        let mut found: Vec<usize> =
+            (0..items.len()).filter(|&it| name(&items[it]) == Some(wanted)).collect();
+        if found.is_empty() {
+            let position = wanted.parse::<usize>().ok().filter(|it| (1..=items.len()).contains(it));
+            let names = items.iter().filter_map(&name);
+            found.push(position.ok_or_else(|| unknown(wanted, names.collect(), items.len()))? - 1);
+        }
+        found.into_iter().for_each(|index| chosen[index] = true);
+    }
+    Ok(items.iter().zip(chosen).filter(|(_, chosen)| *chosen).map(|(item, _)| item).collect())
+}
+
+fn unknown(wanted: &str, names: Vec<&str>, count: usize) -> Error {
+    const SHOWN: usize = 20;
+    let help = match names.len() {
+        _ if count == 0 => "it picks among the properties of files or, if no formula is given, the model's measures".to_owned(),
+        0 => format!("none has a name; give a position from 1 to {count}"),
+        1..=SHOWN => format!("there are {}", names.join(", ")),
+        _ => format!("there are {}, ...", names[..SHOWN].join(", ")),
+    };
+    Error::input(format!(
+        "Options::select names `{wanted}`, but there is no such property or measure"
+    ))
+    .help(help)
+    .suggest(wanted, names)
 }

@@ -69,3 +69,139 @@ fn hopeless_input_is_refused() {
         assert_refused(&["info", &scratch.file(name, text)], &[name, cause]);
     }
 }
+
+/// Parallel transitions with their own actions and impulses, a deadlock, variables and awkward names.
+const AWKWARD: &str = r##"
+rewards zeal, "a b"
+variables x, on: bool
+state s values -3, true reward 2 labels "all up", "#1"
+state t values 70000, false reward{"a b"} 1.5
+state u values 0, true labels end
+s -> t rate 2 action go impulse 5
+s -> t rate 3 action run
+s -> u rate 1e-3 impulse{"a b"} 7
+t -> s rate 0.25 action go impulse 1
+"##;
+
+#[test]
+fn every_format_keeps_expectations_labels_and_variables() {
+    let scratch = Scratch::new();
+    let model = scratch.file("awkward.mrm", AWKWARD);
+    let formulas =
+        ["R=?[F end]", "R{\"a b\"}=?[C<=2]", "P=?[F=1 \"all up\" & \"#1\" & s & x=-3 & on]"];
+    let expected = json(&[&[model.as_str()], &formulas[..]].concat());
+    for name in ["m.tra", "m.pexp", "m.drn", "m.umb"] {
+        let path = scratch.path(name);
+        mc(&["export", &model, "-o", &path]).assert().success();
+        let found = json(&[&[path.as_str()], &formulas[..]].concat());
+        for index in 0..formulas.len() {
+            let value = expected["results"][index]["value"].as_f64().unwrap();
+            let distance = (found["results"][index]["value"].as_f64().unwrap() - value).abs();
+            assert!(distance <= 2e-6 * value, "{name}: {} is {value}", formulas[index]);
+        }
+    }
+    for name in ["m.tra", "m.pexp"] {
+        mc(&["equiv", &model, &scratch.path(name), "--assert"]).assert().success();
+        let text = std::fs::read_to_string(scratch.path(name)).unwrap();
+        assert!(text.starts_with("# Transitions (CTMC)\n"), "{text}");
+    }
+}
+
+#[test]
+fn parallel_transitions_of_an_untyped_file_share_their_impulse() {
+    let scratch = Scratch::new();
+    scratch.file("m.trew", "2 1\n0 1 5\n");
+    let model = scratch.file("m.tra", "2 2\n0 1 2 a\n0 1 3 b\n");
+    assert_near(&result(&[&model, "R=?[F deadlock]"]), 5.0, 1e-5);
+    let run = mc(&[&model, "R=?[F deadlock]"]).assert().success();
+    assert!(
+        String::from_utf8_lossy(&run.get_output().stderr).contains("PRISM gives it to the first")
+    );
+}
+
+#[test]
+fn a_label_for_every_state_takes_little_memory() {
+    const STATES: usize = 40_000;
+    let scratch = Scratch::new();
+    let text: String =
+        (0..STATES).map(|state| format!("state {state} labels l{state}\n")).collect();
+    let model = scratch.file("m.mrm", text + "0 -> 7 rate 2\n");
+    // As bit sets, the labels would take 200 MB.
+    let (copy, limit) = (scratch.path("m.tra"), "--memory-limit=40M");
+    mc(&["export", &model, "-o", &copy, limit]).assert().success();
+    assert_near(&result(&[&copy, "T=?[F l7]", limit]), 0.5, 1e-6);
+}
+
+#[test]
+fn faulty_explicit_files_are_refused_with_their_place() {
+    let scratch = Scratch::new();
+    let drn = |kind: &str, body: &str| format!("@type: {kind}\n@nr_states\n2\n@model\n{body}");
+    for (name, text, cause) in [
+        ("a.tra", "5000000000 5000000000\n0 1 1".to_owned(), "a.tra claims 5000000000 states"),
+        ("b.tra", "ctmc\n0 4000000000 1".to_owned(), "b.tra claims 4000000001 states"),
+        ("c.tra", "dtmc\n0 0 1".to_owned(), "c.tra:1: mc does not read models of type dtmc"),
+        ("d.tra", "ma\n0 a\n* 1 0.5\n1 !\n* 0 1".to_owned(), "add up to 0.5"),
+        (
+            "a.pexp",
+            "2 1\n0 1 1\n# Labels\n0=\"a\"\n# Labels\n".to_owned(),
+            "a.pexp:5: this section",
+        ),
+        ("b.pexp", "2 1\n- 1 -\n0 1 1\n# Labels\n0=\"init\"\n0: 0".to_owned(), "different initial"),
+        ("a.drn", drn("MDP", ""), "of type MDP"),
+        ("b.drn", drn("CTMC", "state 0 !1\naction 0\n1 : 1\n"), "cut short"),
+        ("c.drn", drn("CTMC", "state 0 !2\naction 0\n1 : 1\nstate 1 !0"), "the exit rate 2"),
+        ("d.drn", drn("CTMC", "state 1 !0\n"), "d.drn:5: expected state 0"),
+        ("e.drn", drn("CTMC\n@parameters\np", ""), "parameters"),
+        ("a.umb", "{}".to_owned(), "no UMB archive"),
+    ] {
+        assert_refused(&["info", &scratch.file(name, text)], &[name, cause]);
+    }
+    let whole = std::fs::read("tests/cases/explicit/repair.umb").unwrap();
+    assert_refused(&["info", &scratch.file("cut.umb", &whole[..whole.len() / 2])], &["cut short"]);
+}
+
+/// The header of a tar archive's member.
+fn member(name: &str, size: u64) -> Vec<u8> {
+    let mut header = vec![0; 512];
+    header[..name.len()].copy_from_slice(name.as_bytes());
+    header[124..135].copy_from_slice(format!("{size:011o}").as_bytes());
+    header[148..157].copy_from_slice(b"        0");
+    let sum: u32 = header.iter().map(|&byte| u32::from(byte)).sum();
+    header[148..155].copy_from_slice(format!("{sum:06o}\0").as_bytes());
+    header
+}
+
+#[test]
+fn archives_are_not_trusted() {
+    let scratch = Scratch::new();
+    let huge = scratch.file("huge.umb", member("branch-to-target.bin", 8_000_000_000));
+    assert_refused(
+        &["info", &huge, "--memory-limit=1G"],
+        &["unpacking", "huge.umb", "memory limit"],
+    );
+    let system = r#"{"format-version": 1, "transition-system": {"time": "stochastic", "#;
+    for (index, cause) in [
+        ("[".repeat(100_000), "recursion limit"),
+        (format!(r##"{system}"#states": 4000000000}}}}"##), "too small for 4000000000 #states"),
+        (
+            format!(r##"{system}"#states": 2, "#choices": 2, "#branches": 3}}}}"##),
+            "choice-to-branches",
+        ),
+    ] {
+        let mut bytes = [member("index.json", index.len() as u64), index.into_bytes()].concat();
+        bytes.resize(bytes.len().next_multiple_of(512), 0);
+        assert_refused(&["info", &scratch.file("m.umb", bytes)], &["m.umb", cause]);
+    }
+}
+
+#[test]
+fn the_language_goes_by_the_content() {
+    let scratch = Scratch::new();
+    for net in &NETS[1..] {
+        let copy = scratch.file("net.xml", std::fs::read(net).unwrap());
+        assert_near(&result(&[&copy, "S=?[free=0]", "--const", "K=6"]), queue_law(6)[6], 1e-6);
+    }
+    let page = scratch.file("page.xml", "<?xml version='1.0'?><!-- <pnml> --><html/>");
+    assert_refused(&["info", &page], &["root element"]);
+    assert_refused(&["model.csl"], &["file of properties", "--props"]);
+}

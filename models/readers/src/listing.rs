@@ -176,6 +176,15 @@ impl Listing {
         })
     }
 
+    /// Warns a formula over actions that those of a CTMC in `file` were given state by state.
+    pub fn warn_of_joined_actions(&self, file: &str, Reading { needs, budget, .. }: &Reading) {
+        if needs.actions && !needs.speculative && !self.actions.is_empty() {
+            budget.warn(format!(
+                "{file} has one action for all transitions of a state; Storm joins the names of several"
+            ));
+        }
+    }
+
     /// The model of a file whose initial states have the label `init`; without any, the first is.
     pub fn into_model(
         self,

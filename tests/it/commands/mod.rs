@@ -2,8 +2,11 @@
 
 mod check;
 mod compare;
+mod distribution;
 mod limits;
 mod models;
+mod outputs;
+mod select;
 mod survive;
 mod sweeps;
 

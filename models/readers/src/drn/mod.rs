@@ -47,6 +47,9 @@ pub fn read(path: &Path, store: Store<'_>, reading: &Reading) -> Result<Model> {
         lines.check_count(claimed, body.choices)?;
     }
     let mut listing = body.listing;
+    if !header.is_automaton {
+        listing.warn_of_joined_actions(lines.file(), reading);
+    }
     let names = header.reward_names(listing.rewards.len());
     listing.rewards.resize_with(names.len().max(listing.rewards.len()), Default::default);
     listing.rewards.iter_mut().zip(names).for_each(|(reward, name)| reward.name = name);

@@ -55,6 +55,9 @@ pub fn read(path: &Path, store: Store<'_>, reading: &Reading) -> Result<Model> {
         branches_of: archive.ranges("choice-to-branches.bin", choices, branches)?,
     };
     graph.transitions(&mut listing, budget)?;
+    if !is_automaton && system["#choice-actions"].as_u64() > Some(0) {
+        listing.warn_of_joined_actions(archive.file(), reading);
+    }
     for (annotation, reward) in rewards.iter().zip(&mut listing.rewards) {
         budget.check()?;
         *reward = graph.reward(annotation)?;
