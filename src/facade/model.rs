@@ -17,6 +17,7 @@ use rayon::ThreadPool;
 
 use super::{Answer, Error, ModelSpec, Options, Size};
 use crate::job::{IndexedSpace, Loader, Prepared, model_constants};
+use crate::studies::select;
 
 /// A Markov reward model. It may be shared between threads.
 ///
@@ -102,12 +103,13 @@ impl Model {
         }
     }
 
-    /// Computes the measures that the model file declares.
+    /// Computes the measures that the model file declares, or those of [`Options::select`].
     pub fn measures(&self) -> Result<Vec<Answer>, Error> {
         let answer = |measure: &Measure| {
             Ok(Answer { name: Some(measure.name.clone()), ..self.check(&measure.formula)? })
         };
-        self.measures.iter().map(answer).collect()
+        let chosen = select(&self.measures, |it| Some(&it.name), &self.options.selected);
+        chosen.map_err(Error)?.into_iter().map(answer).collect()
     }
 
     fn answer(&self, formula: &str, options: &Options, budget: &Budget) -> Result<Answer> {

@@ -102,7 +102,7 @@ impl ModelSpec {
         let take = Mutex::new(take);
         let emit = |event| lock(&take)(event);
         options.run(|budget| {
-            let questions = Questions::read(&sweep.formulas, &sweep.files)?;
+            let questions = Questions::read(&sweep.formulas, &sweep.files, &options.selected)?;
             let grid = options.grid()?;
             let swept: Vec<String> = grid.swept().map(String::from).collect();
             if sweep.shard.is_some() && swept.is_empty() {
@@ -177,7 +177,7 @@ impl Study<'_> {
         if questions.properties.is_empty() {
             let little = Needs { names: Some(Vec::new()), ..Needs::default() };
             let measures = self.loader.read(&constants, &little, budget)?.measures;
-            questions = Questions::declared(&measures)?;
+            questions = Questions::declared(&measures, &self.loader.options.selected)?;
         }
         if questions.properties.is_empty() {
             let path = self.loader.spec.name().display();

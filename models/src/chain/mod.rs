@@ -14,7 +14,7 @@ mod zeno;
 
 pub use automaton::{MarkovAutomaton, Steps, Unfolding, nondeterminism};
 pub use imc::{Cycle, End, Imc, ImmediateClosure, Order};
-pub use labelling::{Labelling, StateNames};
+pub use labelling::{Label, Labelling, StateNames};
 pub use mra::{ListedMra, Mra, MraReward};
 pub use rates::Rates;
 pub use reward::{Impulses, Reward};

@@ -40,6 +40,8 @@ pub(super) struct Elimination {
     gone: Vec<bool>,
     /// The eliminated states, in turn. Their rows are divided by their pivots.
     order: Vec<u32>,
+    /// If it is kept: for each eliminated state, the rates into it over its pivot.
+    columns: Option<Vec<Vec<(u32, Extended)>>>,
     entries: usize,
     roundings: f64,
 }
@@ -65,7 +67,17 @@ impl Elimination {
         let entering: Vec<u32> = sources.iter().map(|sources| sources.len() as u32).collect();
         let entries = rows.iter().map(|row| row.moves.len() + 3).sum();
         let (gone, order) = (vec![false; members.len()], Vec::new());
-        Self { rows, closed: false, sources, entering, gone, order, entries, roundings }
+        Self {
+            rows,
+            closed: false,
+            sources,
+            entering,
+            gone,
+            order,
+            columns: None,
+            entries,
+            roundings,
+        }
     }
 
     /// The solution for each member, or `None` if it takes more than `work` operations.
@@ -93,6 +105,27 @@ impl Elimination {
         }
         let last = self.rows.iter().zip(&self.gone).find(|(_, gone)| !**gone);
         Ok(last.map(|(row, _)| self.bounds(row.gain / row.exit)))
+    }
+
+    /// The stationary distribution of members that form a bottom component. When a state is
+    /// eliminated, its weight times its pivot balances the flow from the states that remain.
+    pub fn stationary(mut self, work: f64, budget: &Budget) -> Result<Option<Vec<Bounds>>> {
+        (self.closed, self.columns) = (true, Some(vec![Vec::new(); self.rows.len()]));
+        if !self.reduce(1, work, budget)? {
+            return Ok(None);
+        }
+        let columns = self.columns.take().expect("they were kept");
+        let mut x = vec![Extended::from(1.0); self.rows.len()];
+        for &state in self.order.iter().rev() {
+            let terms =
+                columns[state as usize].iter().map(|&(from, share)| share * x[from as usize]);
+            x[state as usize] = terms.fold(Extended::ZERO, |sum, term| sum + term);
+            // Those of this sum and of the pivot, here and in the sum that divides all weights.
+            self.roundings +=
+                2.0 * (columns[state as usize].len() as f64 + f64::from(u32::BITS) + 4.0);
+        }
+        let sum = x.iter().fold(Extended::ZERO, |sum, &weight| sum + weight);
+        Ok(Some(x.into_iter().map(|weight| self.bounds(weight / sum)).collect()))
     }
 
     fn bounds(&self, value: Extended) -> Bounds {
@@ -158,6 +191,10 @@ impl Elimination {
             let source = self.sources[state as usize][index];
             if !self.gone[source as usize] {
                 let rate = self.redirect(source, state, &moves, merged);
+                if let Some(columns) = &mut self.columns {
+                    columns[state as usize].push((source, rate / pivot));
+                    self.entries += 1;
+                }
                 let row = &mut self.rows[source as usize];
                 (row.exit, row.gain) = (row.exit + rate * exit, row.gain + rate * gain);
                 work += 20 + row.moves.len() + moves.len();

@@ -11,6 +11,7 @@ mod hubs;
 mod krylov;
 mod refinement;
 mod regeneration;
+mod stationary;
 mod system;
 #[cfg(test)]
 mod tests;
@@ -27,6 +28,7 @@ use super::{Bounds, Generator, Target};
 use elimination::Elimination;
 pub(crate) use hubs::most_visited;
 use krylov::Method;
+pub(crate) use stationary::long_run_law;
 use system::System;
 
 #[derive(Clone, Copy, Debug)]
