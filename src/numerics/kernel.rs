@@ -107,19 +107,6 @@ impl<T, F: FnOnce() -> T> WithSimd for Work<F> {
     }
 }
 
-/// Asks for the memory at `index`, which may lie outside `slice`, ahead of its use. The processor's
-/// own guesses stop at the end of each page.
-#[inline(always)]
-#[allow(unsafe_code, unused_variables)]
-pub(super) fn prefetch<T>(slice: &[T], index: usize) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 processor has the instruction, and it never faults.
-    unsafe {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(slice.as_ptr().wrapping_add(index).cast());
-    }
-}
-
 /// The rows of a product from `first` on, as many as `y` holds.
 struct Rows<'a, T, F> {
     matrix: &'a Matrix,

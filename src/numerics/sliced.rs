@@ -7,9 +7,10 @@
 
 use hashbrown::HashMap;
 use mc_models::chain::{Rates, StateId};
+use mc_models::prefetch;
 use rayon::prelude::*;
 
-use super::kernel::{prefetch, vectorised};
+use super::kernel::vectorised;
 
 /// The rows in a slice.
 const LANES: usize = 8;
