@@ -13,10 +13,12 @@ pub mod explore;
 pub mod graph;
 pub mod network;
 pub mod output;
+mod prefetch;
 mod source;
 pub mod symbolic;
 pub mod syntax;
 mod value;
 pub mod vanishing;
 
+pub use prefetch::prefetch;
 pub use value::Number;

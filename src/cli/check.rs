@@ -128,7 +128,7 @@ impl Collector<'_> {
                     }
                     self.findings.list.push(*finding);
                 }
-                SweepEvent::Failed(coordinates, error) => {
+                SweepEvent::Failed { coordinates, error, .. } => {
                     // A limit of the whole run is no fault of the point that met it.
                     let is_global = error.is_timeout() || error.cause() == mc::Cause::Cancelled;
                     let point = if is_global { String::new() } else { findings::at(&coordinates) };

@@ -93,7 +93,8 @@ impl Model {
         self.check_with(formula, &self.options)
     }
 
-    /// Like [`Model::check`], with `options` in the place of [`Model::options`].
+    /// Like [`Model::check`], with `options` in the place of [`Model::options`]. They replace the
+    /// constants too, so start from a clone of those.
     pub fn check_with(&self, formula: &str, options: &Options) -> Result<Answer, Error> {
         let answer = |budget: &Budget| self.answer(formula, options, budget);
         if options.threads == self.options.threads {

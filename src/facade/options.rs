@@ -41,7 +41,8 @@ pub struct Options {
 }
 
 impl Options {
-    /// Gives a number to a constant of the model or of the formulas.
+    /// Gives a number to a constant of the model or of the formulas. The last one given counts.
+    /// [`Model`](crate::Model) ignores a name that neither has, since a later formula may use it.
     pub fn constant(mut self, name: impl Into<String>, value: impl Into<f64>) -> Self {
         self.constants.push(Given::Single(name.into(), number(value.into())));
         self

@@ -47,8 +47,14 @@ pub enum SweepEvent {
     Built(Size),
     /// A formula is answered at a point.
     Answered(Box<Finding>),
-    /// A formula, or the model, has no answer where the swept constants have these values.
-    Failed(Vec<(String, Value)>, crate::Error),
+    /// A formula, or the model, has no answer.
+    #[non_exhaustive]
+    Failed {
+        /// The values of the swept constants.
+        coordinates: Vec<(String, Value)>,
+        /// The reason.
+        error: crate::Error,
+    },
 }
 
 /// The answer to one formula at one point.
@@ -230,7 +236,7 @@ impl Study<'_> {
                 budget.progress("sweep", finished, Some(groups.len() as u64))?;
                 let (answered, starved) = (Mutex::new(HashSet::new()), AtomicBool::new(false));
                 self.try_group(group, &share, &|event| match &event {
-                    SweepEvent::Failed(_, error)
+                    SweepEvent::Failed { error, .. }
                         if error.0.cause() == Cause::Memory && workers > 1 =>
                     {
                         starved.store(true, Ordering::Relaxed);
@@ -266,7 +272,7 @@ impl Study<'_> {
             let mut shared = self.grid.coordinates(group[0]);
             let last = self.grid.coordinates(group[group.len() - 1]);
             shared.retain(|constant| last.contains(constant));
-            emit(SweepEvent::Failed(shared, crate::Error(error)));
+            emit(SweepEvent::Failed { coordinates: shared, error: crate::Error(error) });
         }
     }
 
@@ -281,7 +287,8 @@ impl Study<'_> {
         let size = built.size();
         emit(SweepEvent::Built(size));
         let fail = |point, error| {
-            emit(SweepEvent::Failed(self.grid.coordinates(point), crate::Error(error)))
+            let coordinates = self.grid.coordinates(point);
+            emit(SweepEvent::Failed { coordinates, error: crate::Error(error) })
         };
         for batch in group.chunks(BATCH) {
             let (mut places, mut properties) = (Vec::new(), Vec::new());

@@ -219,7 +219,7 @@ fn a_sweep_answers_each_point_that_it_can() -> Result<(), Error> {
             assert_value(&finding.answer, by(exposure));
             points.push(finding.point);
         }
-        SweepEvent::Failed(at, _) => failures.push(at),
+        SweepEvent::Failed { coordinates, .. } => failures.push(coordinates),
         _ => {}
     })?;
     points.sort();

@@ -2,6 +2,7 @@
 //! works on many states at a time, so that its cache misses overlap.
 
 use crate::chain::StateId;
+use crate::prefetch;
 
 /// How many states ahead of the search their slots are fetched.
 const AHEAD: usize = 32;
@@ -66,11 +67,11 @@ impl StateTable {
     fn insert_sized(&mut self, words: usize, states: &[u64], ids: &mut Vec<StateId>) {
         ids.clear();
         ids.extend(states.chunks_exact(words).map(hash));
-        ids.iter().take(AHEAD).for_each(|&hash| prefetch(&self.slots[self.home(hash)]));
+        ids.iter().take(AHEAD).for_each(|&hash| prefetch(&self.slots, self.home(hash)));
         let mut len = self.len();
         for (index, state) in states.chunks_exact(words).enumerate() {
             if let Some(&later) = ids.get(index + AHEAD) {
-                prefetch(&self.slots[self.home(later)]);
+                prefetch(&self.slots, self.home(later));
             }
             let hash = ids[index];
             ids[index] = self.probe(state, hash).unwrap_or_else(|slot| {
@@ -120,18 +121,6 @@ impl StateTable {
                 self.slots[slot] = entry;
             }
         }
-    }
-}
-
-/// Asks for a slot's cache line without waiting for it.
-#[inline(always)]
-#[allow(unsafe_code, unused_variables, reason = "stable Rust has no portable prefetch")]
-fn prefetch(slot: &u64) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 processor has SSE, and a prefetch has no effect that a program can see.
-    unsafe {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(slot).cast());
     }
 }
 
