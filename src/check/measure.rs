@@ -46,6 +46,10 @@ impl Evaluation<'_> {
         let query = Query::new(quantity, self)?;
         let numbers = match self.space.partial().and_then(|part| part.sampled()) {
             Some(part) => self.sample(part, (quantity, &query), terms.window, &focus.states)?,
+            // The search for more digits adds up probabilities, which need not have one best scheduler.
+            None if self.space.automaton().is_some() && self.space.has_choices() => {
+                self.solve(&query, &[terms.window], &focus.states, self.epsilon)?.remove(0)
+            }
             None => self.solve_to_digits(&query, &[terms.window], &focus.states)?.remove(0),
         };
         self.decide(&query, terms, numbers, focus)
@@ -79,6 +83,7 @@ impl Evaluation<'_> {
         }
         let engine = self.engine();
         if engine.is_none()
+            && self.space.automaton().is_none()
             && let Some(lumped) = Lumped::if_it_pays(self.space, query, windows, request)?
         {
             return lumped.solve(windows, request);

@@ -2,7 +2,7 @@
 //!
 //! `evaluation` walks a formula. Each `P`, `S` or `R` in it becomes a `query`: sets and vectors
 //! without names. `solve` hands a query to the engines, and `until` holds the one table from the
-//! shapes of intervals to methods.
+//! shapes of intervals to methods. Where the model leaves choices, `schedulers` takes their place.
 
 mod answer;
 mod arithmetic;
@@ -22,6 +22,7 @@ mod rare;
 mod regular;
 mod rewards;
 mod sampled;
+mod schedulers;
 mod settings;
 mod solve;
 mod space;
@@ -42,14 +43,18 @@ pub(crate) use bracket::Bracket;
 pub(crate) use partial::{Loss, NEGLIGIBLE, Outside, Partial};
 pub(crate) use query::window;
 pub(crate) use sampled::can_sample;
+pub(crate) use schedulers::AutomatonSpace;
+pub use schedulers::Decision;
 pub(crate) use settings::{Settings, engine_parameter};
 pub(crate) use space::StateSpace;
 pub(crate) use symbolic::Symbolic;
 pub(crate) use until::engine_names;
 
 use crate::engines::Values;
+use crate::engines::optimal::Direction;
 use evaluation::Evaluation;
 use query::Query;
+use schedulers::Directed;
 
 /// Answers formulas on one model. It keeps nothing between them, so that no result depends on an
 /// earlier one.
@@ -120,8 +125,16 @@ impl<'a> Checker<'a> {
         Ok(self.values(&query, &[Window::ALL], states)?.remove(0))
     }
 
+    /// The least values over the schedulers.
     fn values(&self, query: &Query, windows: &[Window], states: &[StateId]) -> Result<Vec<Values>> {
-        let solved = self.evaluation().solve(query, windows, states, self.settings.epsilon)?;
+        let least = Directed::new(self.space, Direction::Min);
+        let space = if self.space.has_choices() { &least } else { self.space };
+        let solved = Evaluation::new(space, self.settings, self.budget).solve(
+            query,
+            windows,
+            states,
+            self.settings.epsilon,
+        )?;
         Ok(solved.into_iter().map(Values::from).collect())
     }
 

@@ -2,17 +2,38 @@
 
 use std::borrow::Cow;
 
-use mc_models::chain::{Initial, Mrm, Reward, StateSet};
+use mc_models::chain::{Initial, Mrm, Rates, Reward, StateSet};
 use mc_models::error::Result;
-use mc_models::network::{Scope, Type};
+use mc_models::network::{Choices, Scope, Type};
 use mc_models::syntax::ast;
 
 use super::partial::Partial;
+use super::schedulers::{AutomatonSpace, Scheduling};
 use crate::numerics::Generator;
 
 /// A model whose states are numbered from 0.
 pub(crate) trait StateSpace: Sync {
+    /// The rates. Of an automaton they tell only where some scheduler may go.
     fn generator(&self) -> &dyn Generator;
+
+    fn states(&self) -> usize {
+        self.generator().states()
+    }
+
+    /// The model as a Markov automaton, unless it is a chain.
+    fn automaton(&self) -> Option<&AutomatonSpace> {
+        None
+    }
+
+    /// Whether the value of some formula may depend on a scheduler.
+    fn has_choices(&self) -> bool {
+        false
+    }
+
+    /// The extreme over the schedulers that is sought, if an operator has settled it.
+    fn scheduling(&self) -> Option<&Scheduling> {
+        None
+    }
 
     fn initial(&self) -> &Initial;
 
@@ -42,11 +63,27 @@ pub(crate) trait StateSpace: Sync {
     fn partial(&self) -> Option<&Partial<'_>> {
         None
     }
+
+    /// Like [`StateSpace::chain`], for a purpose that reads only the [`Mrm::steps`].
+    fn unfolded(&self, purpose: &str) -> Result<&Mrm> {
+        self.chain(purpose)
+    }
+}
+
+/// The rate at which each state moves to itself.
+pub(super) fn self_loops(rates: &Rates) -> Vec<f64> {
+    let to_itself = |state| rates.row(state).find(|&(target, _)| target == state);
+    (0..rates.states()).map(|state| to_itself(state).map_or(0.0, |(_, rate)| rate)).collect()
 }
 
 impl StateSpace for Mrm {
     fn generator(&self) -> &dyn Generator {
         &self.rates
+    }
+
+    /// No choice is left in the chain, but a pattern may tell the orders of immediate actions apart.
+    fn has_choices(&self) -> bool {
+        self.unfolding.as_ref().is_some_and(|unfolding| unfolding.choices == Choices::Open)
     }
 
     fn initial(&self) -> &Initial {
@@ -70,8 +107,7 @@ impl StateSpace for Mrm {
     }
 
     fn self_loops(&self) -> Result<Vec<f64>> {
-        let to_itself = |state| self.rates.row(state).find(|&(target, _)| target == state);
-        Ok((0..self.states()).map(|state| to_itself(state).map_or(0.0, |(_, rate)| rate)).collect())
+        Ok(self_loops(&self.rates))
     }
 
     fn reward_names(&self) -> Vec<&str> {

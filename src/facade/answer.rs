@@ -6,7 +6,7 @@ use mc_logic::formula::{Operator, Property};
 use mc_models::network::Resolver;
 use mc_models::syntax::ast::Kind;
 
-use crate::check::{self, Entry, StateSpace, Verdict};
+use crate::check::{self, Decision, Entry, StateSpace, Verdict};
 use crate::engines::{Approx, ErrorKind};
 
 /// The outcome of one formula. Verdict, value and error refer to the initial state or distribution.
@@ -41,6 +41,9 @@ pub struct Answer {
     pub range_errors: [Option<f64>; 2],
     /// The number of states that were explored, if the model was truncated. `error` covers the others.
     pub explored: Option<usize>,
+    /// A scheduler that attains the value within its error, by state and time, if
+    /// [`Options::scheduler`](crate::Options::scheduler) asks for it and the model has choices.
+    pub scheduler: Vec<Decision>,
 }
 
 /// The outcome of a formula in one state. The fields are those of [`Answer`].
@@ -90,6 +93,7 @@ impl Answer {
             states: answer.states.into_iter().flatten().map(state).collect(),
             threshold: None,
             explored: None,
+            scheduler: answer.scheduler,
             range_errors: [0, 1]
                 .map(|end| known_error(answer.range.map(|both| both[end]), answer.kind)),
         }

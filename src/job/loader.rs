@@ -2,15 +2,15 @@
 
 use mc_logic::formula::{Formula, walk};
 use mc_models::budget::Budget;
-use mc_models::chain::{Mrm, Needs, StateSet};
+use mc_models::chain::{Mra, Mrm, Needs, StateSet};
 use mc_models::error::{Cause, Error, Result};
-use mc_models::explore::{small_quotient, sparse_after};
+use mc_models::explore::{Built, small_quotient, sparse_after, with_choices};
 use mc_models::network::{Choices, Constants, Scope};
 use mc_models::symbolic::Space;
 use mc_models::syntax::ast::Kind;
 use mc_readers::{Form, Model, Reading};
 
-use crate::check::{StateSpace, Symbolic};
+use crate::check::{AutomatonSpace, StateSpace, Symbolic};
 use crate::{ModelSpec, Options, Size};
 
 /// A model and the way to build it.
@@ -24,12 +24,32 @@ pub(crate) struct Loader<'a> {
 pub(crate) enum IndexedSpace {
     Explicit(Box<Mrm>),
     Symbolic(Box<Symbolic>),
+    Automaton(Box<AutomatonSpace>),
 }
 
 /// A state space that may have too many states to number.
 pub(crate) enum RawSpace {
     Explicit(Box<Mrm>),
     Symbolic(Box<Space>),
+    Automaton(Box<Mra>),
+}
+
+impl From<Built> for RawSpace {
+    fn from(built: Built) -> Self {
+        match built {
+            Built::Chain(chain) => RawSpace::Explicit(chain),
+            Built::Automaton(automaton) => RawSpace::Automaton(automaton),
+        }
+    }
+}
+
+impl From<Built> for IndexedSpace {
+    fn from(built: Built) -> Self {
+        match built {
+            Built::Chain(chain) => IndexedSpace::Explicit(chain),
+            Built::Automaton(it) => IndexedSpace::Automaton(AutomatonSpace::new(*it).into()),
+        }
+    }
 }
 
 impl<'m> Loader<'m> {
@@ -49,6 +69,9 @@ impl<'m> Loader<'m> {
 
     pub fn explore(&self, form: Form, needs: &Needs, budget: &Budget) -> Result<RawSpace> {
         Ok(match form {
+            Form::Network(ref network) if network.needs_automaton() => {
+                self.listed(form, "a Markov automaton", needs, budget)?.into()
+            }
             Form::Network(network) if self.options.symbolic => {
                 if let Some(chain) = small_quotient(&network, needs, budget)? {
                     budget
@@ -58,15 +81,15 @@ impl<'m> Loader<'m> {
                 match Space::build((*network).clone(), needs, budget) {
                     Err(error) if error.cause() == Cause::Unsupported => {
                         let (form, purpose) = (Form::Network(network), "a nondeterministic choice");
-                        RawSpace::Explicit(self.chain(form, purpose, needs, budget)?.into())
+                        self.listed(form, purpose, needs, budget)?.into()
                     }
                     Err(error) if network.choices != Choices::Weighted => {
-                        RawSpace::Explicit(sparse_after(error, &network, needs, budget)?.into())
+                        sparse_after(error, &network, needs, budget)?.into()
                     }
                     built => RawSpace::Symbolic(built?.into()),
                 }
             }
-            _ => RawSpace::Explicit(self.chain(form, "this language", needs, budget)?.into()),
+            _ => self.listed(form, "this language", needs, budget)?.into(),
         })
     }
 
@@ -79,23 +102,45 @@ impl<'m> Loader<'m> {
         };
         Ok(match self.explore(form, needs, budget)? {
             RawSpace::Explicit(chain) => IndexedSpace::Explicit(chain),
+            RawSpace::Automaton(automaton) => Built::Automaton(automaton).into(),
             RawSpace::Symbolic(space) => match (Symbolic::new(*space, budget), symmetric) {
-                (Err(error), Some(network)) => {
-                    IndexedSpace::Explicit(sparse_after(error, &network, needs, budget)?.into())
-                }
+                (Err(error), Some(network)) => sparse_after(error, &network, needs, budget)?.into(),
                 (numbered, _) => IndexedSpace::Symbolic(numbered?.into()),
             },
         })
     }
 
-    /// The sparse form, for a `purpose` that has no use for decision diagrams.
+    /// The sparse chain, for a `purpose` that has no use for decision diagrams or choices.
     pub fn chain(&self, form: Form, purpose: &str, needs: &Needs, budget: &Budget) -> Result<Mrm> {
+        match self.listed(form, purpose, needs, budget)? {
+            Built::Chain(chain) => Ok(*chain),
+            Built::Automaton(automaton) => automaton.into_chain(needs, budget),
+        }
+    }
+
+    /// The sparse form, for a `purpose` that has no use for decision diagrams.
+    pub fn listed(
+        &self,
+        form: Form,
+        purpose: &str,
+        needs: &Needs,
+        budget: &Budget,
+    ) -> Result<Built> {
         if self.options.symbolic {
             budget.warn(format!(
                 "{purpose} needs the sparse form, so `Options::symbolic` is not used"
             ));
         }
-        form.into_chain(needs, budget)
+        match form {
+            Form::Network(network) => with_choices(&network, needs, budget),
+            Form::Chain(chain) => Ok(Built::Chain(chain)),
+            Form::Automaton(mut automaton) => {
+                if self.options.resolve_uniformly {
+                    automaton.resolve_uniformly();
+                }
+                Ok(Built::Automaton(automaton))
+            }
+        }
     }
 
     /// Reads the model for a call that does not sweep, where each constant must be one of the
@@ -118,6 +163,7 @@ impl IndexedSpace {
         match self {
             IndexedSpace::Explicit(chain) => &**chain,
             IndexedSpace::Symbolic(chain) => &**chain,
+            IndexedSpace::Automaton(automaton) => &**automaton,
         }
     }
 
@@ -126,6 +172,7 @@ impl IndexedSpace {
         Size::of(match self {
             IndexedSpace::Explicit(chain) => chain.size(),
             IndexedSpace::Symbolic(chain) => chain.diagrams().size(),
+            IndexedSpace::Automaton(space) => space.automaton.size,
         })
     }
 
@@ -133,6 +180,7 @@ impl IndexedSpace {
         match self {
             IndexedSpace::Explicit(chain) => chain.rates.largest_exit(),
             IndexedSpace::Symbolic(chain) => chain.diagrams().largest_exit_rate(),
+            IndexedSpace::Automaton(space) => space.automaton.largest_exit_rate(),
         }
     }
 

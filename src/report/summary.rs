@@ -32,6 +32,7 @@ pub(crate) fn text(model: &str, summary: &Summary, out: &mut dyn Write) -> io::R
     entry("actions", or_none(summary.actions.clone()))?;
     entry("rewards", or_none(each(&summary.rewards, reward)))?;
     entry("measures", each(&summary.measures, |(name, _)| name.clone()))?;
+    entry("choices", choices(summary))?;
     entry("deadlocks", or_none(sample(&summary.deadlocks)))?;
     entry("bottom components", components(&summary.bottom_components))?;
     entry("largest exit rate", vec![number::rounded(summary.largest_exit_rate, 6)])
@@ -64,6 +65,7 @@ pub(crate) fn json(summary: &Summary, out: &mut dyn Write) -> io::Result<()> {
         "deadlocks": sample(&summary.deadlocks),
         "bottom_components": Json::list(components),
         "largest_exit_rate": summary.largest_exit_rate,
+        "choices": sample(&summary.choices).and(object! {"competing": Json::list(&summary.competing)}),
     };
     document.write(out)
 }
@@ -79,6 +81,17 @@ fn or_none(items: Vec<String>) -> Vec<String> {
 fn sample(set: &StateSample) -> Vec<String> {
     let more = (set.count > set.names.len() as u128).then(|| format!("... ({} in all)", set.count));
     set.names.iter().cloned().chain(more).collect()
+}
+
+/// `in 2 states, as in (s=1) between left and right`.
+fn choices(summary: &Summary) -> Vec<String> {
+    let (Some(first), Some((last, others))) =
+        (summary.choices.names.first(), summary.competing.split_last())
+    else {
+        return Vec::new();
+    };
+    let count = number::counted(summary.choices.count, "state");
+    vec![format!("in {count}"), format!("as in {first} between {} and {last}", others.join(", "))]
 }
 
 fn reward(reward: &RewardRange) -> String {

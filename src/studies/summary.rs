@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use mc_models::budget::Budget;
-use mc_models::chain::{Mrm, Needs, Reward};
+use mc_models::chain::{Mra, Mrm, Needs, Reward};
 use mc_models::error::Result;
 use mc_models::network::{Constants, Domain, Scope, Variable};
 use mc_models::symbolic::{Set, Space};
@@ -47,6 +47,11 @@ pub struct Summary {
     pub bottom_components: BTreeMap<u128, u128>,
     /// The greatest rate of all transitions of one state.
     pub largest_exit_rate: f64,
+    /// The vanishing states in which a scheduler has a choice. In MIOA and Arcade there are none if
+    /// every order of the immediate actions ends in the same state.
+    pub choices: StateSample,
+    /// The actions that compete in the first of them.
+    pub competing: Vec<String>,
 }
 
 /// A set of states, in brief.
@@ -84,20 +89,48 @@ impl ModelSpec {
 }
 
 fn summarise(loader: Loader<'_>, given: &Constants, budget: &Budget) -> Result<Summary> {
-    let needs = Needs { names: Some(Vec::new()), ..Needs::default() };
+    let needs = Needs { names: Some(Vec::new()), choices: true, ..Needs::default() };
     let model = loader.read_for([], given, &needs, budget)?;
     let mut explored = loader.explore(model.form, &needs, budget)?;
     // The counts of a quotient say little, so one is only shown for a model that is slow to build.
-    if let RawSpace::Explicit(chain) = &explored
-        && chain.whole.and_then(|whole| whole.states).is_some_and(|states| states <= QUICKLY_BUILT)
-    {
+    let whole = match &explored {
+        RawSpace::Explicit(chain) => chain.whole,
+        RawSpace::Automaton(automaton) => automaton.whole,
+        RawSpace::Symbolic(_) => None,
+    };
+    if whole.and_then(|whole| whole.states).is_some_and(|states| states <= QUICKLY_BUILT) {
         let needs = Needs { every_state: true, ..needs };
         explored = loader.explore(loader.read(given, &needs, budget)?.form, &needs, budget)?;
     }
     match explored {
         RawSpace::Explicit(chain) => of_chain(&chain, model.measures),
         RawSpace::Symbolic(space) => of_diagrams(&space, model.measures),
+        RawSpace::Automaton(automaton) => of_automaton(&automaton, model.measures, budget),
     }
+}
+
+/// The chain in which every choice may be taken has the deadlocks and the bottom components.
+fn of_automaton(automaton: &Mra, measures: Vec<Measure>, budget: &Budget) -> Result<Summary> {
+    let name = |&state: &usize| automaton.name(state);
+    let sample = |states: Vec<usize>| StateSample {
+        count: states.len() as u128,
+        names: states.iter().take(SAMPLE).map(name).collect(),
+    };
+    let rows = automaton.choosing().take(1).flat_map(|state| automaton.rows_of(state));
+    let mut summary = Summary {
+        size: Size::of(automaton.size),
+        choices: sample(automaton.choosing().collect()),
+        competing: rows.map(|row| automaton.actions_of(row)).collect(),
+        ..of_chain(&automaton.uniform_chain(budget)?, measures)?
+    };
+    if automaton.shows_vanishing {
+        summary.initial =
+            sample(automaton.initial.states().iter().map(|&it| it as usize).collect());
+        for (name, count) in &mut summary.labels {
+            *count = automaton.satisfying(&label(name))?.count() as u128;
+        }
+    }
+    Ok(summary)
 }
 
 fn of_chain(chain: &Mrm, measures: Vec<Measure>) -> Result<Summary> {
@@ -119,6 +152,8 @@ fn of_chain(chain: &Mrm, measures: Vec<Measure>) -> Result<Summary> {
         deadlocks: sample(chain.deadlocks().ids()),
         bottom_components: tally(bottom.iter().map(|states| (states.len() as u128, 1))),
         largest_exit_rate: chain.rates.largest_exit(),
+        choices: sample(Vec::new()),
+        competing: Vec::new(),
     })
 }
 
@@ -147,6 +182,8 @@ fn of_diagrams(space: &Space, measures: Vec<Measure>) -> Result<Summary> {
         deadlocks: sample(space.deadlocks()?)?,
         bottom_components: tally(bottom.chain([(1, space.count(&absorbing))])),
         largest_exit_rate: space.largest_exit_rate(),
+        choices: StateSample { count: 0, names: Vec::new() },
+        competing: Vec::new(),
     })
 }
 

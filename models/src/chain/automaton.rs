@@ -1,9 +1,12 @@
 //! Markov automata: what happens in no time between two states of a chain.
 
-use super::{Imc, Initial, Labelling, Mrm, Order, StateId, StateSet, Transition, Transitions};
+use super::lumping::{Partition, ROUNDING};
+use super::{Imc, Initial, Labelling, Mrm, Needs, Order, StateId, StateSet, Transitions};
 use crate::error::{Cause, Error, Result};
-use crate::network::{ActionId, Choices, Role};
-use crate::syntax::ast;
+use crate::graph::for_each_scc;
+use crate::network::{ActionId, Choices, Role, Type};
+use crate::syntax::Span;
+use crate::syntax::ast::{self, Expr, Kind};
 
 /// The reachable states of a model, with the vanishing ones and their choices. Without those it is a chain.
 #[derive(Clone, Debug)]
@@ -33,6 +36,8 @@ pub struct Unfolding {
     pub roles: Vec<Role>,
     /// How a vanishing state picks its transition.
     pub choices: Choices,
+    /// See [`Network::is_interactive`](crate::network::Network::is_interactive).
+    pub is_interactive: bool,
 }
 
 /// A chain as a formula over actions sees it.
@@ -60,6 +65,30 @@ impl MarkovAutomaton {
 }
 
 impl Mrm {
+    /// The states, parted by all that the formulas mention.
+    pub(crate) fn observed(&self, needs: &Needs) -> Partition {
+        let mut partition = Partition::whole(self.states());
+        let Some(names) = &needs.names else {
+            partition.split_by_values(&Vec::from_iter((0..self.states()).map(|id| id as f64)), 0.0);
+            return partition;
+        };
+        for kind in
+            names.iter().flat_map(|name| [Kind::Name(name.clone()), Kind::Quoted(name.clone())])
+        {
+            let atom = Expr::new(kind, Span::default());
+            // A name that has neither type is an action, or the checker will report it.
+            if let Ok(values) =
+                self.evaluate(&atom, Type::Bool).or_else(|_| self.evaluate(&atom, Type::Real))
+            {
+                partition.split_by_values(&values, 0.0);
+            }
+        }
+        for reward in self.rewards.iter().filter(|reward| !reward.rates.is_empty()) {
+            partition.split_by_values(&reward.rates, ROUNDING);
+        }
+        partition
+    }
+
     /// What a pattern that has these `named` actions is matched against. Vanishing states with weights
     /// stay out of sight unless an immediate action is among them.
     pub fn steps(&self, mut named: impl Iterator<Item = ActionId>) -> Result<Steps<'_>> {
@@ -98,7 +127,22 @@ impl Steps<'_> {
 
     /// Whether the model is an I/O-IMC, whose delays are no actions although they have names.
     pub fn is_interactive(&self) -> bool {
-        self.choices != Choices::Weighted
+        self.chain.unfolding.as_ref().is_some_and(|unfolding| unfolding.is_interactive)
+    }
+
+    /// The states of `set`, and the vanishing ones outside its universe that may lead there in no time.
+    pub fn reaching(&self, set: &StateSet) -> StateSet {
+        let mut found = StateSet::of(self.states(), set.ids());
+        let successors = |state| self.transitions.of(state).iter().map(|one| one.target);
+        let (within, roots) = (|state| state >= set.universe(), set.universe()..self.states());
+        let Ok(()) = for_each_scc(self.states(), within, roots, successors, |members| {
+            let mut next = members.iter().flat_map(|&state| successors(state as usize));
+            if next.any(|target| found.contains(target as usize)) {
+                members.iter().for_each(|&state| _ = found.insert(state as usize));
+            }
+            Ok::<_, std::convert::Infallible>(())
+        });
+        found
     }
 
     /// The states where paths begin.
@@ -117,20 +161,4 @@ impl Steps<'_> {
         let deadlocks = || StateSet::from_fn(states, |state| self.transitions.of(state).is_empty());
         self.labelling().of(states, &initial, &deadlocks).satisfying(condition)
     }
-}
-
-/// The refusal of the choice between the transitions `competing` in the state called `state`.
-pub fn nondeterminism(state: &str, competing: &[Transition], actions: &[String]) -> Error {
-    let mut names: Vec<String> =
-        competing.iter().map(|option| format!("`{}`", actions[option.action.index()])).collect();
-    names.sort();
-    names.dedup();
-    let competitors = match names.split_last() {
-        Some((last, others)) if !others.is_empty() => format!("{} and {last}", others.join(", ")),
-        _ => format!("several transitions with {}", names.concat()),
-    };
-    Error::input(format!(
-        "a nondeterministic choice matters: {competitors} compete in the state {state}"
-    ))
-    .help("decide it in the model, or give each the same chance with `Options::resolve_uniformly`")
 }

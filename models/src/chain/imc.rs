@@ -1,7 +1,8 @@
 //! The graph of a Markov automaton under maximal progress, and the elimination of its vanishing states.
 
 use super::lumping::{self, Partition, Patience};
-use super::{Rates, StateId, StateSet, Transition, Transitions};
+use super::resolution::are_close;
+use super::{Impulses, Initial, Rates, StateId, StateSet, Transition, Transitions};
 use crate::budget::Budget;
 use crate::error::Result;
 use crate::graph::{Cycles, Earning, Earnings, Edge, Elimination, Obstacle, Outcomes};
@@ -14,8 +15,9 @@ const TASK: &str = "eliminating immediate actions";
 pub struct Imc {
     /// The number of tangible states, which come first.
     pub tangible: usize,
-    /// The transitions. One out of a vanishing state leads to a smaller id, and has a weight in place
-    /// of a rate; [`Choices`](crate::network::Choices) says whether that counts.
+    /// The transitions. One out of a vanishing state has a weight in place of a rate;
+    /// [`Choices`](crate::network::Choices) says whether that counts. After [`Imc::ordered`], it leads to a smaller id
+    /// unless it lies on a cycle.
     pub transitions: Transitions,
     /// For some reward structures, the impulse of every transition.
     pub impulses: Vec<Vec<f64>>,
@@ -28,15 +30,6 @@ pub struct Order {
     pub new: Vec<StateId>,
     /// The old id for each new one.
     pub old: Vec<StateId>,
-}
-
-/// Immediate transitions that lead back to the state that they start in.
-#[derive(Clone, Debug)]
-pub struct Cycle {
-    /// That state.
-    pub start: StateId,
-    /// The transitions.
-    pub transitions: Vec<Transition>,
 }
 
 /// One way in which a sequence of immediate transitions ends.
@@ -99,20 +92,25 @@ impl Imc {
         transitions: Transitions,
         impulses: Vec<Vec<f64>>,
         vanishing: &StateSet,
-    ) -> Result<(Self, Order), Cycle> {
+    ) -> (Self, Order) {
         let mut old = (!vanishing).ids();
         let tangible = old.len();
         let successors = |state| transitions.of(state).iter().map(|one| one.target);
         let within = |state| vanishing.contains(state);
-        for_each_scc(vanishing.universe(), within, vanishing.iter(), successors, |members| {
-            if successors(members[0] as usize).any(|next| members.binary_search(&next).is_ok()) {
-                return Err(cycle_among(members, &transitions));
-            }
-            old.push(members[0]);
-            Ok(())
-        })?;
+        let Ok(()) =
+            for_each_scc(vanishing.universe(), within, vanishing.iter(), successors, |members| {
+                old.extend(members);
+                Ok::<_, std::convert::Infallible>(())
+            });
         let (found, order) = (Self { tangible, transitions, impulses }, Order::listing(old));
-        Ok((if vanishing.is_empty() { found } else { found.renumbered(&order) }, order))
+        (if vanishing.is_empty() { found } else { found.renumbered(&order) }, order)
+    }
+
+    /// Whether immediate transitions form a cycle, once the states are ordered.
+    pub fn has_cycle(&self) -> bool {
+        let returns =
+            |state| self.transitions.of(state).iter().any(|it| it.target as usize >= state);
+        (self.tangible..self.states()).any(returns)
     }
 
     /// The same graph with other ids.
@@ -148,7 +146,7 @@ impl Imc {
             graph: &graph,
             earnings: &mut earnings,
             max_apart: usize::MAX,
-            cycles: Cycles::Refused,
+            cycles: Cycles::Summed,
             max_work: usize::MAX,
             task: TASK,
             budget,
@@ -156,23 +154,9 @@ impl Imc {
         match solved {
             Ok(()) => Ok(ImmediateClosure { imc: self, outcomes, earnings }),
             Err(Obstacle::Budget(error)) => Err(error),
-            Err(Obstacle::Trap(_) | Obstacle::Fill) => unreachable!("an IMC has no cycle"),
+            Err(Obstacle::Trap(_) | Obstacle::Fill) => unreachable!("an IMC has no trap"),
         }
     }
-}
-
-/// A cycle inside the SCC with these `members`.
-fn cycle_among(members: &[StateId], transitions: &Transitions) -> Cycle {
-    let (mut path, mut state) = (indexmap::IndexMap::new(), members[0]);
-    while !path.contains_key(&state) {
-        let mut own = transitions.of(state as usize).iter();
-        let next = own.find(|next| members.binary_search(&next.target).is_ok());
-        let next = *next.expect("each member of an SCC has a successor in it");
-        path.insert(state, next);
-        state = next.target;
-    }
-    let cycle = path.into_iter().skip_while(|&(source, _)| source != state);
-    Cycle { start: state, transitions: cycle.map(|(_, transition)| transition).collect() }
 }
 
 impl ImmediateClosure<'_> {
@@ -221,6 +205,35 @@ impl ImmediateClosure<'_> {
         Ok((closed, impulses))
     }
 
+    /// The [`eliminated`](Self::eliminated) transitions and impulses as a chain has them, and where
+    /// that starts if the IMC does in one of `initial`.
+    pub fn chain(
+        &self,
+        initial: &[StateId],
+        budget: &Budget,
+    ) -> Result<(Transitions, Vec<Option<Impulses>>, Initial)> {
+        let (transitions, each) = self.eliminated(budget)?;
+        let mut first: Vec<_> = initial.iter().flat_map(|&state| self.ends(state)).collect();
+        first.sort_by_key(|end| end.target);
+        let with_initial = |(index, each): (usize, Vec<f64>)| {
+            let earned = first.iter().map(|&end| end.probability * self.impulses(end)[index]);
+            let initial = earned.sum::<f64>() / initial.len() as f64;
+            let zeros = || Impulses { flow: vec![0.0; self.imc.tangible], ..Impulses::default() };
+            let impulses = Impulses::of(&transitions, each).or((initial != 0.0).then(zeros))?;
+            Some(Impulses { initial, averaged: self.is_averaged(index), ..impulses })
+        };
+        let impulses = each.into_iter().enumerate().map(with_initial).collect();
+        let entry = first.chunk_by(|a, b| a.target == b.target);
+        let entry =
+            entry.map(|ends| (ends[0].target, ends.iter().map(|end| end.probability).sum()));
+        Ok((transitions, impulses, Initial::after(entry, initial.len())))
+    }
+
+    /// Whether the impulses of a structure are only means, since they lie on a cycle.
+    pub fn is_averaged(&self, structure: usize) -> bool {
+        self.earnings.averaged[structure]
+    }
+
     /// Whether the immediate transitions after some state can end in several ways.
     pub fn has_choices(&self) -> bool {
         self.outcomes.branches()
@@ -237,40 +250,56 @@ impl ImmediateClosure<'_> {
         counting: &StateSet,
         budget: &Budget,
     ) -> Result<Option<usize>> {
-        // Lumping does not see impulses, so with them no two states count as one.
-        let mut quotient = None;
-        if self.imc.impulses.iter().flatten().all(|&impulse| impulse == 0.0) {
-            let rates = self.by_first_end(counting);
-            quotient = lumping::lump(&rates, observed, Patience::ENDLESS, budget)?;
-        }
-        let block =
-            |end: &Edge| quotient.as_ref().map_or(end.target, |q| q.blocks[end.target as usize]);
-        // The same impulses may have been added up in another order.
-        let close =
-            |(x, y): (&f64, &f64)| (x - y).abs() <= lumping::ROUNDING * x.abs().min(y.abs());
+        let first = |state| self.ends(state).take(1).map(|end| End { probability: 1.0, ..end });
+        let blocks = self.lumped(first, observed, counting, budget)?;
         let differ = |[a, b]: &[Edge; 2]| {
-            let mut impulses =
-                self.earnings.get(a.earning).iter().zip(self.earnings.get(b.earning));
-            block(a) != block(b) || !impulses.all(close)
+            blocks[a.target as usize] != blocks[b.target as usize]
+                || !are_close(self.earnings.get(a.earning), self.earnings.get(b.earning))
         };
         let mut vanishing = self.imc.tangible..self.imc.states();
         Ok(vanishing.find(|&state| self.outcomes.of(state).array_windows().any(differ)))
     }
 
+    /// The block of each tangible state in the quotient of the chain, as far as `observed` and
+    /// `counting` tell states apart.
+    pub(super) fn blocks(
+        &self,
+        observed: Partition,
+        counting: &StateSet,
+        budget: &Budget,
+    ) -> Result<Vec<StateId>> {
+        self.lumped(|state| self.ends(state), observed, counting, budget)
+    }
+
     /// Self-loops give all states that are not `counting` one exit rate, which makes lumping blind to
     /// what they do within their block.
-    fn by_first_end(&self, counting: &StateSet) -> Rates {
+    fn lumped<I: Iterator<Item = End>>(
+        &self,
+        ends: impl Fn(StateId) -> I,
+        observed: Partition,
+        counting: &StateSet,
+        budget: &Budget,
+    ) -> Result<Vec<StateId>> {
         /// Keeps each self-loop large against the rounding error of the exit rate that it makes up for.
         const PADDING: f64 = 4.0;
+        // Lumping does not see impulses, so with them no two states count as one.
+        if self.imc.impulses.iter().flatten().any(|&impulse| impulse != 0.0) {
+            return Ok((0..self.imc.tangible as StateId).collect());
+        }
         let delays = |state| self.imc.transitions.of(state).iter();
         let exit = |state| delays(state).map(|delay| delay.rate).sum::<f64>();
         let padded = PADDING * (0..self.imc.tangible).map(exit).fold(0.0, f64::max);
-        let first = |state| self.ends(state).next().expect("every state has an end").target;
-        Rates::from_rows(self.imc.tangible, |state, row| {
-            row.extend(delays(state).map(|delay| (first(delay.target), delay.rate)));
+        let rates = Rates::from_rows(self.imc.tangible, |state, row| {
+            for delay in delays(state) {
+                row.extend(
+                    ends(delay.target).map(|end| (end.target, delay.rate * end.probability)),
+                );
+            }
             if !counting.contains(state) {
                 row.push((state as StateId, padded - exit(state)));
             }
-        })
+        });
+        let quotient = lumping::lump(&rates, observed, Patience::ENDLESS, budget)?;
+        Ok(quotient.expect("the patience has no end").blocks)
     }
 }

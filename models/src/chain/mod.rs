@@ -6,17 +6,19 @@ mod labelling;
 pub mod lumping;
 mod mra;
 mod rates;
+mod resolution;
 mod reward;
 mod set;
 mod transitions;
 mod valuations;
 mod zeno;
 
-pub use automaton::{MarkovAutomaton, Steps, Unfolding, nondeterminism};
-pub use imc::{Cycle, End, Imc, ImmediateClosure, Order};
+pub use automaton::{MarkovAutomaton, Steps, Unfolding};
+pub use imc::{End, Imc, ImmediateClosure, Order};
 pub use labelling::{Label, Labelling, StateNames};
 pub use mra::{ListedMra, Mra, MraReward};
 pub use rates::Rates;
+pub use resolution::Resolution;
 pub use reward::{Impulses, Reward};
 pub use set::StateSet;
 pub use transitions::{Transition, Transitions};
@@ -79,6 +81,8 @@ pub struct Needs {
     /// Whether states are counted or listed. If not, a builder may merge those that behave alike
     /// as far as the other needs can tell.
     pub every_state: bool,
+    /// Whether the choices themselves are asked about, even if none of them matters.
+    pub choices: bool,
     /// Whether the formulas are not known yet. What hardly any formula needs is then left out.
     pub speculative: bool,
     /// The reward structures that are used, by name; `None` for all. The others may stay empty.
@@ -95,6 +99,7 @@ impl Needs {
             impulses: true,
             jumps: true,
             every_state: true,
+            choices: false,
             speculative: true,
             rewards: None,
             names: None,
@@ -108,6 +113,15 @@ impl Needs {
 }
 
 impl Initial {
+    /// Where a chain starts whose model has this many initial states, given the first tangible ones.
+    pub(crate) fn after(first: impl Iterator<Item = (StateId, f64)>, starts: usize) -> Self {
+        if starts == 1 {
+            Initial::Distribution(first.collect())
+        } else {
+            Initial::AnyOf(first.map(|(state, _)| state).collect())
+        }
+    }
+
     /// The states where the chain may start.
     pub fn states(&self) -> Vec<StateId> {
         match self {

@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
-use super::{Initial, Labelling, Mrm, Needs, StateId, StateSet, Transition, Transitions, zeno};
-use crate::budget::Budget;
-use crate::error::{Cause, Error, Result};
+use indexmap::IndexSet;
+
+use super::{Initial, Labelling, Size, StateId, StateSet, Transition, Transitions, zeno};
+use crate::error::Result;
 use crate::network::{Role, Type};
 use crate::syntax::ast;
 
@@ -34,6 +35,13 @@ pub struct Mra {
     pub listed: Vec<StateId>,
     /// See [`Network::shows_vanishing`](crate::network::Network::shows_vanishing).
     pub shows_vanishing: bool,
+    /// See [`Network::is_interactive`](crate::network::Network::is_interactive).
+    pub is_interactive: bool,
+    /// The size of the whole model. Where vanishing states are out of sight, it is that of the chain
+    /// in which every choice may be taken.
+    pub size: Size,
+    /// See [`Mrm::whole`](super::Mrm::whole).
+    pub whole: Option<Size>,
 }
 
 /// A reward structure of an [`Mra`].
@@ -69,41 +77,47 @@ pub struct ListedMra {
 impl ListedMra {
     /// Puts the tangible states first. Fails if immediate transitions can go on for ever.
     pub fn ordered(self) -> Result<Mra> {
+        let automaton = self.unchecked();
+        automaton.refuse_zeno()?;
+        Ok(automaton)
+    }
+
+    /// Like [`ListedMra::ordered`], for a caller that sees to the cycles itself.
+    pub fn unchecked(self) -> Mra {
         let Self { vanishing, rows, transitions, actions, mut rewards, initial, labelling } = self;
+        let Transitions { starts: old_starts, mut list } = transitions;
         let mut listed = (!&vanishing).ids();
         let tangible = listed.len();
         listed.extend(vanishing.iter().map(|state| state as StateId));
-        let mut new = vec![0; listed.len()];
-        (0..).zip(&listed).for_each(|(id, &state)| new[state as usize] = id);
 
-        let rows_of = |&state: &StateId| rows[state as usize]..rows[state as usize + 1];
-        let all_of = |state: &StateId| {
-            let Range { start, end } = rows_of(state);
-            transitions.starts[start as usize] as usize..transitions.starts[end as usize] as usize
+        let all_of = |state: usize| {
+            old_starts[rows[state] as usize] as usize..old_starts[rows[state + 1] as usize] as usize
         };
-        for reward in rewards.iter_mut().filter(|reward| !reward.rates.is_empty()) {
-            reward.rates = listed.iter().map(|&state| reward.rates[state as usize]).collect();
+        for reward in &mut rewards {
+            if !reward.rates.is_empty() {
+                reward.rates = listed.iter().map(|&state| reward.rates[state as usize]).collect();
+            }
+            if let Some(each) = &mut reward.impulses {
+                move_to_end(each, vanishing.iter().map(all_of));
+            }
         }
-        for each in rewards.iter_mut().filter_map(|reward| reward.impulses.as_mut()) {
-            let mut ordered = Vec::with_capacity(each.len());
-            listed.iter().for_each(|state| ordered.extend_from_slice(&each[all_of(state)]));
-            *each = ordered;
-        }
+        move_to_end(&mut list, vanishing.iter().map(all_of));
         let mut first_rows = Vec::with_capacity(rows.len());
-        let mut starts = Vec::with_capacity(transitions.starts.len());
-        let mut list = Vec::with_capacity(transitions.list.len());
-        let mut roles = vec![Role::Delay; actions.len()];
-        for state in &listed {
+        let (mut starts, mut end) = (Vec::with_capacity(old_starts.len()), 0);
+        for &state in &listed {
             first_rows.push(starts.len() as u32);
-            for row in rows_of(state) {
-                starts.push(list.len() as u32);
-                let renumbered =
-                    |one: &Transition| Transition { target: new[one.target as usize], ..*one };
-                list.extend(transitions.of(row as usize).iter().map(renumbered));
+            for row in rows[state as usize] as usize..rows[state as usize + 1] as usize {
+                starts.push(end);
+                end += old_starts[row + 1] - old_starts[row];
             }
         }
         first_rows.push(starts.len() as u32);
-        starts.push(list.len() as u32);
+        starts.push(end);
+
+        let mut new = rows;
+        (0..).zip(&listed).for_each(|(id, &state)| new[state as usize] = id);
+        list.iter_mut().for_each(|one| one.target = new[one.target as usize]);
+        let mut roles = vec![Role::Delay; actions.len()];
         for one in &list[starts[tangible] as usize..] {
             if let Some(role) = roles.get_mut(one.action.index()) {
                 *role = Role::Visible;
@@ -113,8 +127,9 @@ impl ListedMra {
             [only] => Initial::Distribution(vec![(new[only as usize], 1.0)]),
             _ => Initial::AnyOf(initial.iter().map(|&state| new[state as usize]).collect()),
         };
-        drop((transitions, rows, new));
-        let automaton = Mra {
+        Mra {
+            size: Size { states: Some(tangible as u128), transitions: Some(list.len() as u128) },
+            whole: None,
             tangible,
             rows: first_rows,
             transitions: Transitions { starts, list },
@@ -125,10 +140,25 @@ impl ListedMra {
             labelling,
             listed,
             shows_vanishing: true,
-        };
-        zeno::refuse(&automaton)?;
-        Ok(automaton)
+            is_interactive: false,
+        }
     }
+}
+
+/// Moves the ascending `ranges` of `values` behind the rest. Only they are copied out meanwhile.
+fn move_to_end<T: Copy>(values: &mut Vec<T>, ranges: impl Iterator<Item = Range<usize>>) {
+    let (mut moved, mut kept, mut seen) = (Vec::new(), 0, 0);
+    for range in ranges.chain(std::iter::once(values.len()..values.len())) {
+        if seen < range.start {
+            values.copy_within(seen..range.start, kept);
+            kept += range.start - seen;
+        }
+        seen = range.end;
+        moved.extend(values[range].iter().copied());
+    }
+    values.truncate(kept);
+    values.append(&mut moved);
+    values.shrink_to_fit();
 }
 
 impl Mra {
@@ -156,9 +186,20 @@ impl Mra {
         &self.transitions.list[self.range(state)]
     }
 
+    /// Whether some state has several rows.
+    pub fn has_choices(&self) -> bool {
+        self.transitions.starts.len() > self.rows.len()
+    }
+
     /// The states that have several rows.
     pub fn choosing(&self) -> impl Iterator<Item = usize> {
         (self.tangible..self.states()).filter(|&state| self.rows_of(state).len() > 1)
+    }
+
+    /// The greatest rate of all transitions of one tangible state.
+    pub fn largest_exit_rate(&self) -> f64 {
+        let exit = |state| self.transitions.of(state).iter().map(|one| one.rate).sum();
+        (0..self.tangible).map(exit).fold(0.0, f64::max)
     }
 
     /// The name of `state`.
@@ -169,6 +210,31 @@ impl Mra {
     /// The name of the action of `transition`.
     pub fn action(&self, transition: &Transition) -> &str {
         self.actions.get(transition.action.index()).map_or("tau", String::as_str)
+    }
+
+    /// The names of the actions in `row`, each once.
+    pub fn actions_of(&self, row: usize) -> String {
+        let names =
+            IndexSet::<_>::from_iter(self.transitions.of(row).iter().map(|it| self.action(it)));
+        Vec::from_iter(names).join(" + ")
+    }
+
+    /// Fails unless every scheduler leaves the vanishing states with probability 1.
+    pub fn refuse_zeno(&self) -> Result<()> {
+        zeno::refuse(self)
+    }
+
+    /// The tangible states in which time may first pass from `state` on.
+    pub fn ends(&self, state: StateId) -> Vec<StateId> {
+        let mut found = IndexSet::from([state]);
+        let mut done = 0;
+        while let Some(&state) = found.get_index(done) {
+            if state as usize >= self.tangible {
+                found.extend(self.leaving(state as usize).iter().map(|one| one.target));
+            }
+            done += 1;
+        }
+        found.into_iter().filter(|&state| (state as usize) < self.tangible).collect()
     }
 
     /// The states where `condition` holds.
@@ -185,16 +251,13 @@ impl Mra {
         Ok(self.listed.iter().map(|&state| values[state as usize]).collect())
     }
 
-    /// The chain of the tangible states, for a purpose that has no use for choices.
-    pub fn into_chain(self, _needs: &Needs, _budget: &Budget) -> Result<Mrm> {
-        Err(Error::new(
-            Cause::Unsupported,
-            "this needs a chain, but the model is a Markov automaton",
-        ))
-    }
-
+    /// The states that the label `init` stands for.
     fn listed_initial(&self) -> Initial {
-        Initial::AnyOf(self.initial.states().iter().map(|&id| self.listed[id as usize]).collect())
+        let mut states = self.initial.states();
+        if !self.shows_vanishing {
+            states.extend(self.initial.states().into_iter().flat_map(|state| self.ends(state)));
+        }
+        Initial::AnyOf(states.iter().map(|&state| self.listed[state as usize]).collect())
     }
 
     fn listed_deadlocks(&self) -> StateSet {

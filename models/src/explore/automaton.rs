@@ -4,23 +4,17 @@ use super::matrix::Listing;
 use super::search::{Halt, Search};
 use super::{Chain, earning, initial_states};
 use crate::budget::Budget;
-use crate::chain::lumping::{Partition, ROUNDING};
-use crate::chain::{
-    Cycle, Imc, Impulses, Initial, Labelling, MarkovAutomaton, Mrm, Needs, StateId, StateSet,
-    Transition, Valuations, nondeterminism,
-};
-use crate::error::{Error, Result};
-use crate::network::{Choices, Network, Timing, Type, describe};
-use crate::syntax::Span;
-use crate::syntax::ast::{Expr, Kind};
+use crate::chain::{Imc, Labelling, MarkovAutomaton, Mrm, Needs, StateSet, Transition, Valuations};
+use crate::error::Result;
+use crate::network::{Choices, Network, Timing};
 
 /// The reachable states of `network` in BFS order, with the vanishing ones after the tangible ones.
-/// The inner error is a cycle of immediate transitions.
-pub fn automaton(
+/// There is none if immediate transitions form a cycle.
+pub(super) fn automaton(
     network: &Network,
     needs: &Needs,
     budget: &Budget,
-) -> Result<Result<MarkovAutomaton>> {
+) -> Result<Option<MarkovAutomaton>> {
     let (starts, earning) = (initial_states(network, budget)?, earning(network, needs));
     let found = match Search::new(network, &starts, &earning, Listing::Moves, budget).run() {
         Ok(found) => found,
@@ -40,66 +34,35 @@ pub fn automaton(
     }
     let (variables, layout) = (network.variables.clone(), found.packing.layout);
     let mut valuations = Valuations { variables, layout, packed: found.packed };
-    let (imc, order) = match Imc::ordered(transitions, impulses, &vanishing) {
-        Ok(ordered) => ordered,
-        Err(cycle) => return Ok(Err(timeless(network, &cycle, &valuations))),
-    };
+    let (imc, order) = Imc::ordered(transitions, impulses, &vanishing);
+    if imc.has_cycle() {
+        return Ok(None);
+    }
     valuations.packed = order.of_states(&valuations.packed, valuations.layout.words);
     let (valuations, scope) = (Some(valuations), network.scope.clone());
     let labelling = Labelling { valuations, scope, ..Labelling::default() };
     let initial = order.new[..starts.len()].to_vec();
-    Ok(Ok(MarkovAutomaton { imc, earning, initial, labelling }))
+    Ok(Some(MarkovAutomaton { imc, earning, initial, labelling }))
 }
 
-fn timeless(network: &Network, cycle: &Cycle, valuations: &Valuations) -> Error {
-    const SHOWN: usize = 12;
-    let name = |step: &Transition| {
-        format!("`{}`", network.actions.get(step.action.index()).map_or("tau", String::as_str))
-    };
-    let names: Vec<String> = cycle.transitions.iter().take(SHOWN).map(name).collect();
-    let more = if cycle.transitions.len() > SHOWN { ", ..." } else { "" };
-    let state = describe(&network.variables, &valuations.values(cycle.start as usize));
-    Error::input(format!(
-        "a cycle of immediate actions lets no time pass: {}{more} can repeat from the state {state}",
-        names.join(", ")
-    ))
-    .help("the effect of an output or internal action must make its precondition false in the end")
-}
-
-/// The chain of the tangible states of `automaton`. An open choice that `needs` can tell is refused.
+/// The chain of the tangible states of `automaton`. The flag says whether it serves `needs`, or
+/// has made a choice that they can tell.
 pub(super) fn eliminate(
     network: &Network,
     automaton: &MarkovAutomaton,
     needs: &Needs,
     budget: &Budget,
-) -> Result<Mrm> {
+) -> Result<(Mrm, bool)> {
     let MarkovAutomaton { imc, initial, labelling, .. } = automaton;
     let closure = imc.closure(budget)?;
-    let (transitions, each) = closure.eliminated(budget)?;
-    let mut first: Vec<_> = initial.iter().flat_map(|&state| closure.ends(state)).collect();
-    first.sort_by_key(|end| end.target);
-    let with_initial = |(index, each): (usize, Vec<f64>)| {
-        let earned = first.iter().map(|&end| end.probability * closure.impulses(end)[index]);
-        let initial = earned.sum::<f64>() / initial.len() as f64;
-        match Impulses::of(&transitions, each) {
-            None if initial == 0.0 => None,
-            None => {
-                Some(Impulses { flow: vec![0.0; imc.tangible], initial, ..Impulses::default() })
-            }
-            Some(impulses) => Some(Impulses { initial, ..impulses }),
-        }
-    };
-    let impulses = each.into_iter().enumerate().map(with_initial).collect();
-    let entry = first.chunk_by(|a, b| a.target == b.target);
-    let entry = entry.map(|ends| (ends[0].target, ends.iter().map(|end| end.probability).sum()));
-
+    let (transitions, impulses, initial) = closure.chain(initial, budget)?;
     let all = labelling.valuations.as_ref().expect("networks have variables");
     let packed = all.packed[..imc.tangible * all.layout.words].to_vec();
     let chain = Chain {
         rates: transitions.rates(),
         transitions: Some(transitions),
         impulses,
-        initial: starting(entry, initial.len()),
+        initial,
         valuations: Valuations {
             variables: all.variables.clone(),
             layout: all.layout.clone(),
@@ -109,43 +72,11 @@ pub(super) fn eliminate(
     let chain = chain.labelled(network, needs, budget)?;
     if network.choices == Choices::Open && closure.has_choices() {
         let counting = StateSet::from_fn(imc.tangible, |_| needs.jumps);
-        if let Some(state) = closure.real_choice(observed(&chain, needs), &counting, budget)? {
-            let competing = imc.transitions.of(state);
-            return Err(nondeterminism(&labelling.name(state), competing, &network.actions));
-        }
-        budget.note("the order of simultaneous immediate actions does not matter to the formulas");
-    }
-    Ok(chain)
-}
-
-/// Where a chain starts whose network has this many initial states, given the first tangible ones.
-pub(super) fn starting(first: impl Iterator<Item = (StateId, f64)>, starts: usize) -> Initial {
-    if starts == 1 {
-        Initial::Distribution(first.collect())
-    } else {
-        Initial::AnyOf(first.map(|(state, _)| state).collect())
-    }
-}
-
-/// The states, parted by all that the formulas mention.
-fn observed(chain: &Mrm, needs: &Needs) -> Partition {
-    let mut partition = Partition::whole(chain.states());
-    let Some(names) = &needs.names else {
-        partition.split_by_values(&Vec::from_iter((0..chain.states()).map(|id| id as f64)), 0.0);
-        return partition;
-    };
-    for kind in names.iter().flat_map(|name| [Kind::Name(name.clone()), Kind::Quoted(name.clone())])
-    {
-        let atom = Expr::new(kind, Span::default());
-        // A name that has neither type is an action, or the checker will report it.
-        if let Ok(values) =
-            chain.evaluate(&atom, Type::Bool).or_else(|_| chain.evaluate(&atom, Type::Real))
+        if needs.choices || closure.real_choice(chain.observed(needs), &counting, budget)?.is_some()
         {
-            partition.split_by_values(&values, 0.0);
+            return Ok((chain, false));
         }
+        budget.note(super::NO_CHOICE_MATTERS);
     }
-    for reward in chain.rewards.iter().filter(|reward| !reward.rates.is_empty()) {
-        partition.split_by_values(&reward.rates, ROUNDING);
-    }
-    partition
+    Ok((chain, true))
 }

@@ -31,7 +31,7 @@ impl Programs {
     /// `rewards` are the structures whose impulses are wanted.
     pub fn new(network: &Network, rewards: &[usize], packing: &Packing, listing: Listing) -> Self {
         let levels = levels(network);
-        let is_eliminated = |timing| timing != Timing::Timed && listing != Listing::Moves;
+        let is_eliminated = |timing| timing != Timing::Timed && !listing.keeps_vanishing();
         let (immediate, outer) =
             levels.split_at(levels.partition_point(|&(timing, _)| is_eliminated(timing)));
         let compile = |levels| Arc::new(Program::new(network, levels, rewards, packing, listing));

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use hashbrown::HashMap;
+
 use super::moves::MAX_MOVES;
 use super::program::{Activity, Command, Node, Program, Weight};
 use crate::graph::{Earning, Earnings};
@@ -13,6 +15,8 @@ struct JointMove {
     lanes: u64,
     /// The last command's index in [`JointMoves::members`].
     last: Option<u32>,
+    /// The number of the choice that it belongs to.
+    choice: u32,
 }
 
 /// The joint moves of one block.
@@ -26,6 +30,8 @@ pub struct JointMoves {
     /// A command, and the member before it in its joint move. Joint moves share their beginnings.
     members: Vec<(usize, Option<u32>)>,
     list: Vec<JointMove>,
+    /// The number of each choice, by that of the choice that it refines and its position there.
+    choices: HashMap<(u32, u32), u32>,
     /// The lanes that only the plain semantics can judge.
     pub fallback_lanes: u64,
 }
@@ -39,6 +45,7 @@ impl JointMoves {
             weights: Vec::new(),
             members: Vec::new(),
             list: Vec::new(),
+            choices: HashMap::new(),
             fallback_lanes: 0,
         }
     }
@@ -61,6 +68,17 @@ impl JointMoves {
         self.list[joint_move].lanes
     }
 
+    /// The choice that `joint_move` belongs to; 0 unless choices are kept.
+    #[inline]
+    pub fn choice(&self, joint_move: usize) -> u32 {
+        self.list[joint_move].choice
+    }
+
+    fn refined(&mut self, choice: u32, position: u32) -> u32 {
+        let next = self.choices.len() as u32 + 1;
+        *self.choices.entry((choice, position)).or_insert(next)
+    }
+
     /// The varying weights of an enabled command, lane by lane.
     #[inline]
     pub fn weights(&self, command: usize) -> &[f64; LANES] {
@@ -77,6 +95,7 @@ impl JointMoves {
         self.weights.clear();
         self.members.clear();
         self.list.clear();
+        self.choices.clear();
         self.fallback_lanes = 0;
         let (mut open, mut firing) = (self.block.all(), Vec::new());
         for level in &program.levels {
@@ -90,7 +109,8 @@ impl JointMoves {
                     let lanes = self.enable(program, activity.step, open);
                     if lanes != 0 {
                         let first = self.list.len();
-                        self.list.push(JointMove { lanes, last: None });
+                        let choice = activity.pool.map_or(0, |pool| self.refined(0, pool));
+                        self.list.push(JointMove { lanes, last: None, choice });
                         self.extend(program, activity.step, first);
                         if self.list.len() - first > MAX_MOVES {
                             self.fallback_lanes = self.block.all();
@@ -121,6 +141,7 @@ impl JointMoves {
                 let holds = self.block.test(condition, open);
                 self.enable(program, *inner, holds)
             }
+            Node::Alternative(_, inner) => self.enable(program, *inner, open),
             Node::Sync(all) => all.iter().fold(open, |open, &one| self.enable(program, one, open)),
             Node::Choice(any) | Node::MaxSync(any) => {
                 any.iter().fold(0, |lanes, &one| lanes | self.enable(program, one, open))
@@ -163,6 +184,12 @@ impl JointMoves {
                 }
             }
             Node::When(_, inner) => self.extend(program, *inner, first),
+            Node::Alternative(position, inner) => {
+                for index in first..self.list.len() {
+                    self.list[index].choice = self.refined(self.list[index].choice, *position);
+                }
+                self.extend(program, *inner, first);
+            }
             Node::Sync(all) => all.iter().for_each(|&one| self.extend(program, one, first)),
             Node::Choice(any) => {
                 let old = first..self.list.len();

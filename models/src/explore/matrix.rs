@@ -15,11 +15,20 @@ pub enum Listing {
     Transitions,
     /// Every move, with its activity for an action. Vanishing states are not eliminated.
     Moves,
+    /// Likewise, with a listed row for each choice and no rate matrix.
+    Choices,
+}
+
+impl Listing {
+    pub fn keeps_vanishing(self) -> bool {
+        matches!(self, Listing::Moves | Listing::Choices)
+    }
 }
 
 /// Consecutive rows of a chain, as CSR.
 pub struct Matrix {
     listing: Listing,
+    /// Where each state's entries start, or under [`Listing::Choices`] its listed rows.
     starts: Vec<u32>,
     targets: Vec<StateId>,
     rates: Vec<f64>,
@@ -62,9 +71,26 @@ impl Matrix {
         &self.targets[self.starts[row] as usize..self.starts[row + 1] as usize]
     }
 
-    /// The first transition of a row, if transitions are listed.
-    pub fn first(&self, row: usize) -> Option<&Transition> {
-        self.listed.as_ref()?.of(row).first()
+    /// The transitions of a state, if they are listed.
+    fn leaving(&self, state: usize) -> Option<&[Transition]> {
+        let listed = self.listed.as_ref()?;
+        if self.listing != Listing::Choices {
+            return Some(listed.of(state));
+        }
+        let [start, end] = [state, state + 1].map(|it| listed.starts[self.starts[it] as usize]);
+        Some(&listed.list[start as usize..end as usize])
+    }
+
+    /// The first transition of a state, if transitions are listed.
+    pub fn first(&self, state: usize) -> Option<&Transition> {
+        self.leaving(state)?.first()
+    }
+
+    pub fn leads_to(&self, state: usize, target: StateId) -> bool {
+        match self.leaving(state) {
+            Some(all) => all.iter().any(|one| one.target == target),
+            None => self.targets(state).binary_search(&target).is_ok(),
+        }
     }
 
     /// The targets and rates of a row.
@@ -75,6 +101,9 @@ impl Matrix {
 
     /// Adds a row whose edges, in any order, have the ids of states as their targets.
     pub fn push(&mut self, edges: &mut [Edge], earnings: &mut Earnings) {
+        if self.listing == Listing::Choices {
+            return self.push_choices(edges, earnings);
+        }
         for (structure, impulses) in self.impulses.iter_mut().enumerate() {
             let flows =
                 edges.iter().map(|edge| edge.weight * earnings.get(edge.earning)[structure]);
@@ -92,6 +121,30 @@ impl Matrix {
             }
         }
         self.starts.push(self.targets.len() as u32);
+    }
+
+    fn push_choices(&mut self, edges: &mut [Edge], earnings: &Earnings) {
+        let listed = self.listed.as_mut().expect("transitions are listed");
+        if !edges.is_sorted_by_key(|edge| edge.choice) {
+            edges.sort_by_key(|edge| edge.choice);
+        }
+        let mut choice = edges.first().map_or(0, |edge| edge.choice);
+        for edge in &*edges {
+            if std::mem::replace(&mut choice, edge.choice) != edge.choice {
+                listed.starts.push(listed.list.len() as u32);
+            }
+            listed.list.push(Transition {
+                target: edge.target,
+                action: edge.action,
+                rate: edge.weight,
+            });
+        }
+        listed.starts.push(listed.list.len() as u32);
+        self.starts.push(listed.starts.len() as u32 - 1);
+        for (structure, impulses) in self.impulses.iter_mut().enumerate() {
+            let each = impulses.each.get_or_insert_default();
+            each.extend(edges.iter().map(|edge| earnings.get(edge.earning)[structure]));
+        }
     }
 
     /// Adds the entries of a short row without parallel edges; false for any other row.
@@ -175,6 +228,13 @@ impl Matrix {
     pub fn into_listed(self) -> (Transitions, Vec<Vec<f64>>) {
         let each = self.impulses.into_iter().filter_map(|impulses| impulses.each);
         (self.listed.expect("transitions are listed"), each.collect())
+    }
+
+    /// Where the listed rows of each state start, those rows and their impulses.
+    pub fn into_choices(mut self) -> (Vec<u32>, Transitions, Vec<Vec<f64>>) {
+        let rows = std::mem::take(&mut self.starts);
+        let (transitions, impulses) = self.into_listed();
+        (rows, transitions, impulses)
     }
 
     /// The parts of a chain, once all rows are there.

@@ -6,9 +6,11 @@
 //! `search` deals the chunks out.
 //!
 //! The vanishing states are kept, as an `automaton`, only if a formula can see them or a choice among
-//! them may matter. Otherwise each chunk eliminates its own (`closure`) and forgets them.
+//! them may matter. Otherwise each chunk eliminates its own (`closure`) and forgets them. Where the
+//! `choices` do matter, the automaton is the result.
 
 mod automaton;
+mod choices;
 mod chunk;
 mod closure;
 mod enclosure;
@@ -31,7 +33,6 @@ mod tests;
 mod witness;
 mod writer;
 
-pub use automaton::automaton;
 pub use enclosure::Enclosure;
 pub use graph::{Arrow, Graph, graph};
 pub use moves::{Firing, Move, Progress, firings, moves};
@@ -44,18 +45,43 @@ use rayon::prelude::*;
 
 use crate::budget::Budget;
 use crate::chain::{
-    Impulses, Initial, Labelling, Mrm, Needs, Rates, Reward, Transitions, Unfolding, Valuations,
+    Impulses, Initial, Labelling, Mra, Mrm, Needs, Rates, Reward, Transitions, Unfolding,
+    Valuations,
 };
 use crate::error::{Cause, Error, Result};
 use crate::network::{Choices, Network, RewardRules, Role, compiled, describe};
+use automaton::automaton;
 use matrix::Listing;
 use moves::At;
 use search::{Halt, Search};
 
-/// The chain of the reachable tangible states of `network`, numbered by BFS.
+const NO_CHOICE_MATTERS: &str =
+    "the order of simultaneous immediate actions does not matter to the formulas";
+
+/// The listed states of a model.
+pub enum Built {
+    /// No choice is left that the formulas can tell, and they see no vanishing state.
+    Chain(Box<Mrm>),
+    /// The vanishing states are kept, with their choices.
+    Automaton(Box<Mra>),
+}
+
+/// The chain of the reachable tangible states of `network`, numbered by BFS. A choice that `needs`
+/// can tell is refused.
 pub fn explore(network: &Network, needs: &Needs, budget: &Budget) -> Result<Mrm> {
+    match with_choices(network, needs, budget)? {
+        Built::Chain(chain) => Ok(*chain),
+        Built::Automaton(automaton) => automaton.into_chain(needs, budget),
+    }
+}
+
+/// The chain of `network` if that serves `needs`, and otherwise its automaton.
+pub fn with_choices(network: &Network, needs: &Needs, budget: &Budget) -> Result<Built> {
     build(network, needs, budget).map_err(|error| match error.cause() {
-        Cause::Memory | Cause::Size if error.diagnostics().iter().all(|it| it.help.is_none()) => {
+        Cause::Memory | Cause::Size
+            if !network.needs_automaton()
+                && error.diagnostics().iter().all(|it| it.help.is_none()) =>
+        {
             error.help("`Options::symbolic` stores states as decision diagrams, and may cope")
         }
         _ => error,
@@ -69,7 +95,7 @@ pub fn sparse_after(
     network: &Network,
     needs: &Needs,
     budget: &Budget,
-) -> Result<Mrm> {
+) -> Result<Built> {
     let is_too_large = |error: &Error| matches!(error.cause(), Cause::Memory | Cause::Size);
     if !is_too_large(&refusal) {
         return Err(refusal);
@@ -79,35 +105,53 @@ pub fn sparse_after(
         .map_err(|error| if is_too_large(&error) { refusal } else { error })
 }
 
-fn build(network: &Network, needs: &Needs, budget: &Budget) -> Result<Mrm> {
+fn build(network: &Network, needs: &Needs, budget: &Budget) -> Result<Built> {
     for class in &network.symmetry.classes {
         budget.note(format!("interchangeable: {}", class.names.join(", ")));
     }
-    let (roles, choices) = (network.roles(), network.choices);
-    let is_weighted = choices == Choices::Weighted;
+    if network.needs_automaton() {
+        return choices::build(network, needs, budget);
+    }
+    let is_interactive = network.is_interactive();
+    let choices = if is_interactive { network.choices } else { Choices::Weighted };
+    let (roles, is_weighted) = (network.roles(), choices == Choices::Weighted);
     let is_seen = needs.actions && (!is_weighted || names_immediate(network, &roles, needs));
-    let mut unfolding = Unfolding { automaton: None, cyclic: false, roles, choices };
+    let mut unfolding =
+        Unfolding { automaton: None, cyclic: false, roles, choices, is_interactive };
     if is_seen && !is_weighted {
-        unfolding.automaton = Some(automaton(network, needs, budget)??);
+        unfolding.automaton = automaton(network, needs, budget)?;
+        if unfolding.automaton.is_none() {
+            return choices::build(network, needs, budget);
+        }
     } else if is_seen && !needs.speculative {
         // Only the formulas that name an immediate action have to do without an answer.
         match automaton(network, needs, budget) {
-            Ok(built) => (unfolding.cyclic, unfolding.automaton) = (built.is_err(), built.ok()),
+            Ok(built) => (unfolding.cyclic, unfolding.automaton) = (built.is_none(), built),
             Err(error) if error.cause() == Cause::Memory => budget
                 .warn("the vanishing states do not fit into memory, so no pattern can see them"),
             Err(error) => return Err(error),
         }
     }
     let eliminate = |built: &_| automaton::eliminate(network, built, needs, budget);
-    let chain = match &unfolding.automaton {
+    let (chain, serves) = match &unfolding.automaton {
         Some(built) => eliminate(built)?,
         None => match eliminate_on_the_fly(network, needs, budget) {
-            Ok(chain) => chain.labelled(network, needs, budget)?,
-            Err(Halt::Choice) => eliminate(&automaton(network, needs, budget)??)?,
+            Ok(chain) => (chain.labelled(network, needs, budget)?, true),
+            Err(Halt::Choice) => match automaton(network, needs, budget)? {
+                Some(built) => eliminate(&built)?,
+                None => return choices::build(network, needs, budget),
+            },
             Err(Halt::Error(error)) => return Err(error),
         },
     };
-    Ok(Mrm { unfolding: is_seen.then(|| unfolding.into()), ..chain })
+    if !serves {
+        let size = chain.size();
+        drop((chain, unfolding));
+        return Ok(Built::Automaton(
+            Mra { size, ..choices::explore(network, needs, budget)? }.into(),
+        ));
+    }
+    Ok(Built::Chain(Mrm { unfolding: is_seen.then(|| unfolding.into()), ..chain }.into()))
 }
 
 /// Whether the formulas may mention an immediate action.
@@ -151,7 +195,7 @@ fn eliminate_on_the_fly(network: &Network, needs: &Needs, budget: &Budget) -> Re
     let (rates, transitions, impulses) = found.matrix.finish();
     let impulses = impulses.into_iter().zip(&found.entry.impulses);
     let impulses = impulses.map(|(own, entry)| with_entry(own, entry, starts.len())).collect();
-    let initial = automaton::starting(found.entry.entries(0), starts.len());
+    let initial = Initial::after(found.entry.entries(0), starts.len());
     Ok(Chain { rates, transitions, impulses, initial, valuations })
 }
 

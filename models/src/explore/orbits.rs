@@ -1,5 +1,6 @@
 //! The size of a chain of which only one state for each orbit of its symmetry has been built.
 
+use super::Built;
 use super::chunk::{Chunk, Programs};
 use super::closure::{Stop, Terms};
 use super::matrix::Listing;
@@ -27,9 +28,11 @@ pub fn small_quotient(network: &Network, needs: &Needs, budget: &Budget) -> Resu
     }
     let allowed = budget.max_states.unwrap_or(u64::MAX);
     let glance = Budget { max_states: Some(allowed.min(MAX_ORBITS)), ..budget.clone() };
-    let chain = match super::explore(network, needs, &glance) {
+    let chain = match super::with_choices(network, needs, &glance) {
         Err(error) if matches!(error.cause(), Cause::Size | Cause::Memory) => return Ok(None),
-        explored => explored?,
+        Ok(Built::Automaton(_)) => return Ok(None),
+        Ok(Built::Chain(chain)) => *chain,
+        Err(error) => return Err(error),
     };
     let enough = allowed.min(MIN_GAIN * chain.states() as u64);
     Ok(chain.size().states.is_none_or(|whole| whole > enough.into()).then_some(chain))

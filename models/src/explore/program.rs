@@ -8,7 +8,9 @@ use super::matrix::Listing;
 use super::packing::Packing;
 use crate::chain::{Field, Transition};
 use crate::network::compiled::{Block, Compiler, Condition, Number};
-use crate::network::{self, ActionId, Assignment, BinaryOp, Effect, Expr, Network, Step, Timing};
+use crate::network::{
+    self, ActionId, Assignment, BinaryOp, Choices, Effect, Expr, Network, Step, Timing,
+};
 
 /// Up to this many alternatives are tested one by one: a prefilter pays only for long runs.
 const MAX_UNFILTERED: usize = 128;
@@ -32,7 +34,9 @@ pub struct Run<T> {
 
 pub struct Activity {
     pub step: usize,
-    /// Under [`Listing::Moves`] the activity's index. Otherwise its action, or silent if it is immediate.
+    /// Where choices are kept, the first activity of its pool, or else its own index.
+    pub pool: Option<u32>,
+    /// Where vanishing states are kept, the activity's index. Otherwise its action, or silent if it is immediate.
     pub action: ActionId,
     /// The impulse rules, each with its reward structure.
     pub impulses: Vec<(usize, Number)>,
@@ -42,6 +46,8 @@ pub enum Node {
     Command(usize),
     When(Condition, usize),
     Choice(Vec<usize>),
+    /// The operand at this position of a choice that is left to a scheduler.
+    Alternative(u32, usize),
     Sync(Vec<usize>),
     MaxSync(Vec<usize>),
 }
@@ -94,6 +100,7 @@ impl Program {
             nodes: Vec::new(),
             commands: Vec::new(),
             in_section: false,
+            is_open: false,
         };
         let mut impulses = vec![Vec::new(); network.activities.len()];
         for (structure, &index) in rewards.iter().enumerate() {
@@ -101,10 +108,14 @@ impl Program {
                 rule.activities.iter().for_each(|&id| impulses[id].push((structure, &rule.value)));
             }
         }
+        let mut pools: Vec<u32> = (0..network.activities.len() as u32).collect();
+        for pool in &network.pools {
+            pool.iter().for_each(|&id| pools[id] = pool[0] as u32);
+        }
         let mut level = |(_, ids): &(Timing, Vec<usize>)| {
             let steps: Vec<&Step> = ids.iter().map(|&id| &network.activities[id].step).collect();
             builder.runs(&steps, |builder, index| {
-                builder.activity(ids[index], &impulses[ids[index]], listing)
+                builder.activity(ids[index], pools[ids[index]], &impulses[ids[index]], listing)
             })
         };
         let levels = levels.iter().map(&mut level).collect();
@@ -124,6 +135,8 @@ struct Builder<'a> {
     nodes: Vec<Node>,
     commands: Vec<Command>,
     in_section: bool,
+    /// Whether a scheduler decides on the choices in the step at hand.
+    is_open: bool,
 }
 
 impl Builder<'_> {
@@ -154,7 +167,11 @@ impl Builder<'_> {
 
     fn choice(&mut self, steps: &[Step]) -> Node {
         let mut operands = Vec::new();
-        for run in self.runs(&Vec::from_iter(steps), |this, index| this.step(&steps[index])) {
+        let alternative = |this: &mut Self, index: usize| {
+            let step = this.step(&steps[index]);
+            if this.is_open { this.add(Node::Alternative(index as u32, step)) } else { step }
+        };
+        for run in self.runs(&Vec::from_iter(steps), alternative) {
             match run.prefilter {
                 None => operands.extend(run.members),
                 Some(prefilter) => {
@@ -166,13 +183,23 @@ impl Builder<'_> {
         Node::Choice(operands)
     }
 
-    fn activity(&mut self, id: usize, impulses: &[(usize, &Expr)], listing: Listing) -> Activity {
+    fn activity(
+        &mut self,
+        id: usize,
+        pool: u32,
+        impulses: &[(usize, &Expr)],
+        listing: Listing,
+    ) -> Activity {
         let activity = &self.network.activities[id];
         let visible = activity.action.filter(|_| activity.timing == Timing::Timed);
+        self.is_open = listing == Listing::Choices
+            && activity.timing != Timing::Timed
+            && self.network.choices != Choices::Weighted;
         Activity {
+            pool: self.is_open.then_some(pool),
             step: self.step(&activity.step),
             action: match listing {
-                Listing::Moves => ActionId::new(id),
+                Listing::Moves | Listing::Choices => ActionId::new(id),
                 _ => visible.unwrap_or(Transition::SILENT),
             },
             impulses: impulses
@@ -183,7 +210,7 @@ impl Builder<'_> {
     }
 
     fn step(&mut self, step: &Step) -> usize {
-        let mut all = |steps: &[Step]| steps.iter().map(|operand| self.step(operand)).collect();
+        let all = |this: &mut Self, steps: &[Step]| steps.iter().map(|it| this.step(it)).collect();
         let node = match (step, step.operands()) {
             (Step::Command(command), _) => {
                 let compiled = self.command(command);
@@ -193,10 +220,16 @@ impl Builder<'_> {
             (Step::When(condition, inner), _) => {
                 Node::When(self.compiler.condition(condition), self.step(inner))
             }
+            (Step::Distribution(_), _) if self.is_open => {
+                self.is_open = false;
+                let node = self.step(step);
+                self.is_open = true;
+                return node;
+            }
             (_, [only]) => return self.step(only),
             (Step::Choice(_) | Step::Distribution(_), steps) => self.choice(steps),
-            (Step::Sync(_), steps) => Node::Sync(all(steps)),
-            (Step::MaxSync(_), steps) => Node::MaxSync(all(steps)),
+            (Step::Sync(_), steps) => Node::Sync(all(self, steps)),
+            (Step::MaxSync(_), steps) => Node::MaxSync(all(self, steps)),
         };
         self.add(node)
     }

@@ -10,9 +10,9 @@ use super::moves::{At, Progress, firings};
 use super::packing::Packing;
 use super::table::StateTable;
 use super::witness::{self, Path};
-use super::{Chain, automaton, earning, initial_states, with_entry};
+use super::{Chain, earning, initial_states, with_entry};
 use crate::budget::Budget;
-use crate::chain::{Mrm, Needs, Rates, StateId, Transition, Valuations};
+use crate::chain::{Initial, Mrm, Needs, Rates, StateId, Transition, Valuations};
 use crate::error::{Cause, Error, Result};
 use crate::network::{Expr, Network, describe};
 
@@ -180,7 +180,7 @@ impl<'a> Region<'a> {
             rates,
             transitions,
             impulses: impulses.map(|(own, entry)| with_entry(own, entry, self.starts)).collect(),
-            initial: automaton::starting(self.start(), self.starts),
+            initial: Initial::after(self.start(), self.starts),
             valuations,
         };
         let mut chain = chain.labelled(self.network, self.needs, self.terms.budget)?;

@@ -27,7 +27,7 @@ const FIRST_SUSPICION: usize = 1 << 12;
 /// The bytes that a vanishing state takes while it is eliminated, besides its packed words.
 const VANISHING_BYTES: usize = 200;
 
-/// The reachable states of a network and their transitions. Only [`Listing::Moves`] has vanishing ones.
+/// The reachable states of a network and their transitions. The [`Listing`] says if vanishing ones are kept.
 pub struct Found {
     pub packing: Packing,
     pub packed: Vec<u64>,
@@ -143,7 +143,7 @@ impl<'a> Search<'a> {
 
     /// The user's limit is one on tangible states.
     fn admit_states(&mut self) -> Result<()> {
-        if self.listing != Listing::Moves {
+        if !self.listing.keeps_vanishing() || self.terms.budget.max_states.is_none() {
             return self.terms.budget.admit_states(self.table.len() as u64);
         }
         let is_tangible = |&row: &usize| {
@@ -291,9 +291,7 @@ impl<'a> Search<'a> {
         // Every state but the initial ones was found from an earlier state.
         for earlier in (0..tangible.unwrap_or(0).min(self.matrix.rows())).rev() {
             let last = ids[ids.len() - 1];
-            if last >= self.initial
-                && self.matrix.targets(earlier).binary_search(&(last as StateId)).is_ok()
-            {
+            if last >= self.initial && self.matrix.leads_to(earlier, last as StateId) {
                 ids.push(earlier);
             }
         }

@@ -85,10 +85,11 @@ impl Writer {
             }
         }
         let (edges, action) = (&mut moves.rows.edges[..], activity.action);
+        let choice = joint_moves.choice(joint_move);
         let earned = earned.unwrap_or(&[Earning::NOTHING; LANES]);
         for lane in lanes(mask) {
             let (slot, earning, weight) = (self.next[lane], earned[lane], self.weights[lane]);
-            edges[slot] = Edge { target: slot as u32, action, earning, weight };
+            edges[slot] = Edge { target: slot as u32, action, earning, choice, weight };
             self.next[lane] = slot + 1;
         }
     }

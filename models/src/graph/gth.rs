@@ -118,10 +118,10 @@ impl Outcomes {
             [] => out.push(edge),
             outcomes => out.extend(outcomes.iter().map(|outcome| Edge {
                 target: outcome.target,
-                action: edge.action,
                 earning: earnings.sum(edge.earning, outcome.earning),
                 // A path that is too unlikely for a double is still a path.
                 weight: (edge.weight * outcome.weight).max(f64::MIN_POSITIVE),
+                ..edge
             })),
         }
     }

@@ -14,6 +14,8 @@ pub struct Edge {
     pub action: ActionId,
     /// Its impulses.
     pub earning: Earning,
+    /// The moves of one state that have the same number here belong to one choice.
+    pub choice: u32,
     /// A rate, weight or probability.
     pub weight: f64,
 }

@@ -224,6 +224,19 @@ impl Network {
         ActionId::new(self.actions.len() - 1)
     }
 
+    /// Whether it is an I/O-IMC: its actions have roles, and each immediate move is a choice of its own.
+    pub fn is_interactive(&self) -> bool {
+        self.choices != Choices::Weighted && !self.roles.is_empty()
+    }
+
+    /// Whether only a Markov automaton can tell what its immediate moves amount to, since it has both
+    /// choices and weights or shows its vanishing states.
+    pub fn needs_automaton(&self) -> bool {
+        let is_plain = self.choices == Choices::Weighted && !self.shows_vanishing;
+        let has_immediate = self.activities.iter().any(|it| it.timing != Timing::Timed);
+        has_immediate && !is_plain && !self.is_interactive()
+    }
+
     /// What each action is.
     pub fn roles(&self) -> Vec<Role> {
         if !self.roles.is_empty() {

@@ -103,11 +103,6 @@ impl Step {
         if steps.len() == 1 { steps.remove(0) } else { Step::Choice(steps) }
     }
 
-    /// Whether a [`Step::Distribution`] lies in it.
-    pub fn has_distribution(&self) -> bool {
-        matches!(self, Step::Distribution(_)) || self.operands().iter().any(Step::has_distribution)
-    }
-
     /// Whether the evaluator of a language decides on a part of it.
     pub fn is_interpreted(&self) -> bool {
         let own = match self {

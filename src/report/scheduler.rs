@@ -1,0 +1,46 @@
+//! The best scheduler as text and CSV.
+
+use std::io::{self, Write};
+
+use mc::{Answer, Finding};
+
+use super::csv::{self, Row};
+use super::findings::Findings;
+use super::number;
+use super::table::Table;
+
+/// Text cuts longer lists off; CSV and JSON have them whole.
+const MAX_LINES: usize = 50;
+/// The digits of a time. The value hardly depends on where exactly a scheduler switches.
+const DIGITS: i32 = 4;
+
+pub(crate) fn text(answer: &Answer, out: &mut dyn Write) -> io::Result<()> {
+    let decisions = &answer.scheduler;
+    if decisions.is_empty() {
+        return Ok(());
+    }
+    let is_timed = decisions.iter().any(|decision| decision.from > 0.0);
+    let mut table = Table::new(["in state", "from time", "choose"]);
+    for decision in decisions.iter().take(MAX_LINES) {
+        let from = if is_timed { number::rounded(decision.from, DIGITS) } else { String::new() };
+        table.rows.push(vec![decision.state.clone(), from, decision.choice.clone()]);
+    }
+    writeln!(out)?;
+    table.without_empty_columns().to_string().lines().try_for_each(|it| writeln!(out, "  {it}"))?;
+    if decisions.len() > MAX_LINES {
+        writeln!(out, "  ... ({} in all; --scheduler-csv writes them)", decisions.len())?;
+    }
+    Ok(())
+}
+
+pub(crate) fn csv(findings: &Findings, out: &mut dyn Write) -> io::Result<()> {
+    let swept = findings.swept.iter().map(String::as_str);
+    let header = Row::header(swept.chain(["name", "formula", "state", "from", "choice"]));
+    let rows = findings.list.iter().flat_map(|Finding { coordinates, answer, .. }| {
+        let name = answer.name.as_deref().unwrap_or_default();
+        let start = Row::at(coordinates).text(name).text(&answer.formula);
+        let decisions = answer.scheduler.iter();
+        decisions.map(move |it| start.clone().text(&it.state).number(it.from).text(&it.choice))
+    });
+    csv::write(out, [header].into_iter().chain(rows))
+}

@@ -1,0 +1,181 @@
+//! Models with nondeterministic choices.
+
+mod random;
+
+use mc::{Model, Options};
+
+use crate::support::{Scratch, assert_near, assert_refused, json, mc, result, stdout};
+
+/// After a delay the model takes a slow or a fast way.
+const CHOICE: &str = "tests/cases/automata/choice.mioa";
+/// A surge destroys two boards, of which either may be repaired first.
+const SURGE: &str = "tests/cases/automata/surge.arcade";
+/// The sure way is slower than the risky one, which is best only when little time is left.
+const DEADLINE: &str = "tests/cases/automata/deadline.ma";
+
+const SLOW: f64 = 0.26424111765711533;
+const FAST: f64 = 0.4730743724267685;
+
+fn stderr(arguments: &[&str]) -> String {
+    String::from_utf8_lossy(&mc(arguments).assert().success().get_output().stderr).into_owned()
+}
+
+#[test]
+fn a_threshold_must_hold_under_every_scheduler() {
+    for (formula, verdict, value) in [
+        ("P>0.25[F<=1 done]", "holds", SLOW),
+        ("P>0.3[F<=1 done]", "fails", SLOW),
+        ("P<0.3[F<=1 done]", "fails", FAST),
+        ("P<0.5[F<=1 done]", "holds", FAST),
+        ("Pmax>0.3[F<=1 done]", "holds", FAST),
+        ("P=1[F done]", "holds", 1.0),
+    ] {
+        let answer = result(&[CHOICE, formula]);
+        assert_eq!(answer["verdict"], verdict, "{formula}");
+        assert_near(&answer, value, 1e-6);
+    }
+}
+
+#[test]
+fn a_value_that_depends_on_the_scheduler_shows_its_range() {
+    assert_refused(
+        &[CHOICE, "P=?[F<=1 done]"],
+        &["from 0.26424", "to 0.47307", "`Pmax=?`", "--resolve uniform"],
+    );
+    assert_refused(&[CHOICE, "T=?[F done]"], &["from 1.33333", "to 2", "`Tmin=?`"]);
+    assert_refused(&[DEADLINE, "T=?[F done]"], &["to inf"]);
+    assert_near(
+        &result(&[CHOICE, "P=?[F<=1 done]", "--resolve", "uniform"]),
+        SLOW.midpoint(FAST),
+        1e-6,
+    );
+    assert_near(&result(&[DEADLINE, "P=?[F done]", "--resolve", "uniform"]), 0.75, 1e-6);
+}
+
+#[test]
+fn only_some_languages_show_their_vanishing_states() {
+    assert_eq!(result(&[CHOICE, "Pmax=?[F s=1]", "Pmax=?[F<=1 done]"])["value"], 0.0);
+    assert_eq!(result(&[DEADLINE, "Pmin=?[F s=1]"])["value"], 1.0);
+    assert_near(&result(&[CHOICE, "Pmax=?[X<=1 s=3]"]), 1.0 - (-1.0f64).exp(), 1e-6);
+    assert_eq!(result(&[CHOICE, "Pmin=?[X s=3]"])["value"], 0.0);
+    assert_eq!(result(&[DEADLINE, "Pmin=?[X s=1]"])["value"], 1.0);
+}
+
+#[test]
+fn the_scheduler_is_shown_in_the_names_of_the_model() {
+    let scratch = Scratch::new();
+    let path = scratch.path("best.csv");
+    let text = stdout(&[CHOICE, "Tmin=?[F done]", "--scheduler", "--scheduler-csv", &path]);
+    assert!(text.lines().any(|line| line.contains("s=1") && line.ends_with("right")), "{text}");
+    let csv = std::fs::read_to_string(&path).unwrap();
+    assert!(
+        csv.starts_with("name,formula,state,from,choice\n") && csv.ends_with(",0,right\n"),
+        "{csv}"
+    );
+    assert_refused(
+        &[CHOICE, "Tmin=?[F done]", "--scheduler-csv", &path, "--csv", &path],
+        &["best.csv"],
+    );
+
+    let model = Model::load_with(DEADLINE, Options::default().scheduler(true)).unwrap();
+    let decisions = model.check("Pmax=?[F<=2 done]").unwrap().scheduler;
+    let choices: Vec<_> =
+        decisions.iter().map(|it| (it.state.as_str(), it.choice.as_str())).collect();
+    assert_eq!(choices, [("(s=1)", "sure"), ("(s=1)", "risky")]);
+    // The scheduler switches where both ways are equally good in the time that is left.
+    let left = 2.0 - decisions[1].from;
+    assert!(((1.0 - (-left).exp()) - 0.5 * (1.0 - (-10.0 * left).exp())).abs() < 1e-2, "{left}");
+}
+
+#[test]
+fn info_counts_the_choices_and_names_one() {
+    let choices = &json(&["info", CHOICE])["choices"];
+    assert_eq!((&choices["count"], &choices["competing"]), (&1.into(), &["left", "right"].into()));
+    assert!(stdout(&["info", SURGE]).contains("choices "));
+    assert_eq!(json(&["info", SURGE])["model"], json(&[SURGE, "Smax=?[a.down]"])["model"]);
+    assert_eq!(json(&["info", DEADLINE])["model"], json(&[DEADLINE, "Pmax=?[F done]"])["model"]);
+}
+
+#[test]
+fn a_cycle_is_refused_only_if_it_can_last_for_ever() {
+    let scratch = Scratch::new();
+    let model = |back: &str| {
+        let commands = format!(
+            "<> s=0 -> 1: (s'=1);\n[on] s=1 -> (s'=2);\n[back] s=2 -> {back};\n[out] s=2 -> (s'=4);"
+        );
+        scratch.file("cycle.ma", format!("ma\nmodule m\ns: [0..4];\n{commands}\nendmodule\nrewards\n[on] true: 1;\nendrewards"))
+    };
+    assert_refused(
+        &[&model("(s'=1)"), "Pmax=?[F s=4]"],
+        &["lets no time pass", "`on`, `back`", "(s=1)", "reached by"],
+    );
+    let leaky = model("0.75: (s'=1) + 0.25: (s'=3)");
+    assert_near(&result(&[&leaky, "Rmax=?[F s>=3]"]), 4.0, 1e-5);
+    assert_near(
+        &result(&[&leaky, "Pmax=?[path{Act* back}[0,1] true]"]),
+        1.0 - (-1.0f64).exp(),
+        1e-6,
+    );
+}
+
+#[test]
+fn each_combination_of_synchronised_commands_is_one_choice() {
+    let module = |x: &str| {
+        format!(
+            "module {x}m\n{x}: [0..2];\n[a] {x}=0 -> 0.25: ({x}'=1) + 0.75: ({x}'=2);\n[a] {x}=0 -> 0.5: ({x}'=1) + 0.5: ({x}'=2);\nendmodule\n"
+        )
+    };
+    let scratch = Scratch::new();
+    let model = scratch.file("joint.ma", format!("ma\n{}{}", module("x"), module("y")));
+    assert_near(&result(&[&model, "Pmin=?[F x=1 & y=2]"]), 0.125, 1e-7);
+    assert_near(&result(&[&model, "Pmax=?[F x=1 & y=2]"]), 0.375, 1e-7);
+    assert_eq!(json(&["info", &model])["choices"]["competing"].as_array().unwrap().len(), 4);
+}
+
+#[test]
+fn choices_that_a_formula_cannot_tell_leave_it_every_engine() {
+    // Until `a` is down, it fails at the rate 0.3.
+    for engine in ["auto", "sericola", "picard"] {
+        let answer = result(&[SURGE, "P=?[F<=5 a.down]", "Smax=?[a.down]", "--engine", engine]);
+        assert_near(&answer, 1.0 - (-1.5f64).exp(), 1e-5);
+    }
+    assert!(stderr(&[CHOICE, "Pmax=?[F<=1 done]", "--engine", "picard"]).contains("not used"));
+    assert!(stderr(&[CHOICE, "Pmax=?[F<=1 done]", "--symbolic"]).contains("--symbolic"));
+}
+
+#[test]
+fn patterns_keep_the_choices() {
+    let late = "path{go right}[1,2] true";
+    let lasting = result(&[CHOICE, "Pmax=?[prog{right!}[1,2] true]"]);
+    assert_near(&lasting, 1.0 - (-2.0f64).exp(), 1e-6);
+    assert_near(
+        &result(&[CHOICE, &format!("Pmax=?[{late}]")]),
+        (-1.0f64).exp() - (-2.0f64).exp(),
+        1e-6,
+    );
+    assert_eq!(result(&[CHOICE, &format!("Pmin=?[{late}]")])["value"], 0.0);
+    assert_near(&result(&[CHOICE, "Pmax=?[path{go Act Act}[0,1] done]"]), FAST, 1e-6);
+    assert_refused(&[CHOICE, &format!("P=?[{late}]")], &["from 0 to 0.23254"]);
+}
+
+#[test]
+fn sweeps_quantiles_and_nested_formulas_follow_their_direction() {
+    let swept = json(&[CHOICE, "Pmin=?[F<=T done]", "Pmax=?[F<=T done]", "--const", "T=0:1:1"]);
+    assert_near(&swept["results"][2], SLOW, 1e-6);
+    assert_near(&swept["results"][3], FAST, 1e-6);
+    assert_near(&result(&[CHOICE, &format!("quantile(t, P>={SLOW}[F<=t done])")]), 1.0, 1e-4);
+    assert_near(&result(&[CHOICE, &format!("quantile(t, Pmax>={FAST}[F<=t done])")]), 1.0, 1e-4);
+    // Only the fast way and the end are sure to be done in time that often.
+    assert_near(&result(&[CHOICE, "Pmin=?[F<=1 P>0.9[F<=1 done]]"]), SLOW, 1e-6);
+    assert_eq!(result(&[CHOICE, "filter(count, P>0.4[F<=1 done])"])["value"], 3.0);
+}
+
+#[test]
+fn what_needs_a_chain_says_so() {
+    let scratch = Scratch::new();
+    assert_refused(
+        &["export", CHOICE, "-o", &scratch.path("chain.mrm")],
+        &["`left` and `right` compete"],
+    );
+    assert_refused(&["equiv", CHOICE, CHOICE], &["nondeterministic"]);
+}
