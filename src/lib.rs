@@ -26,7 +26,7 @@ mod job;
 mod numerics;
 mod studies;
 
-pub use check::Verdict;
+pub use check::{Decision, Verdict};
 pub use engines::ErrorKind;
 pub use facade::{
     Answer, Cause, Count, Error, Matrices, Model, ModelSpec, Observer, Options, Size, StateAnswer,

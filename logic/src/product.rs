@@ -98,8 +98,7 @@ impl Product {
         let vanishes =
             |id: usize| pairs[id].state.is_some_and(|state| factors.steps.vanishes(state));
         let impulses = factors.impulses.map(|_| impulses).into_iter().collect();
-        let (imc, order) = Imc::ordered(found, impulses, &StateSet::from_fn(pairs.len(), vanishes))
-            .expect("the automaton has no cycle of immediate actions");
+        let (imc, order) = Imc::ordered(found, impulses, &StateSet::from_fn(pairs.len(), vanishes));
         let pairs = order.old.iter().map(|&id| pairs[id as usize]).collect();
         Ok(Self { imc, pairs, starts: starts.iter().map(|&id| order.new[id as usize]).collect() })
     }

@@ -4,6 +4,7 @@ use std::ops::Not;
 
 use mc_models::chain::StateId;
 
+use super::Decision;
 use crate::engines::{Approx, ErrorKind};
 
 /// Whether a condition holds. In this order, "and" is the minimum and "or" the maximum.
@@ -64,4 +65,6 @@ pub(crate) struct Answer {
     pub seconds: f64,
     /// The outcome state by state, if that was asked for.
     pub states: Option<Vec<(StateId, Entry)>>,
+    /// The best scheduler, if that was asked for.
+    pub scheduler: Vec<Decision>,
 }

@@ -26,7 +26,7 @@ pub(super) fn answer_all(
     all_states: bool,
     emit: &mut dyn FnMut(usize, Result<Answer>) -> Result<()>,
 ) -> Result<()> {
-    let states = if all_states { fresh.space.generator().states() } else { 1 };
+    let states = if all_states { fresh.space.states() } else { 1 };
     for group in groups(properties) {
         for indices in group.chunks((MAX_NUMBERS / states.max(1)).max(1)) {
             let members: Vec<_> = indices.iter().map(|&index| &properties[index]).collect();

@@ -38,7 +38,7 @@ impl Evaluation<'_> {
 
     /// The states that an answer lists.
     pub fn listed(&self, all_states: bool) -> Option<Vec<StateId>> {
-        all_states.then(|| Focus::all(self.space.generator().states()).states)
+        all_states.then(|| Focus::all(self.space.states()).states)
     }
 
     pub fn focus(&self, listed: Option<&[StateId]>) -> Focus {
@@ -78,6 +78,7 @@ impl Evaluation<'_> {
             kind: self.kind,
             engine: self.engine,
             seconds: 0.0,
+            scheduler: self.decisions.clone(),
             states: listed.map(|states| states.iter().map(entry).collect()),
         })
     }

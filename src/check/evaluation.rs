@@ -6,6 +6,7 @@ use mc_models::error::{Error, Result};
 use mc_models::network::{BinaryOp, Resolver, Type, UnaryOp};
 use mc_models::syntax::ast::Kind;
 
+use super::Decision;
 use super::answer::Verdict;
 use super::arithmetic::Operation;
 use super::bracket::Bracket;
@@ -30,6 +31,8 @@ pub(super) struct Evaluation<'a> {
     pub engine: &'static str,
     /// Whether the walk is inside an operand of `P`, `S` or `R`.
     pub nested: bool,
+    /// The best scheduler for the outermost operator that was finished last.
+    pub decisions: Vec<Decision>,
 }
 
 /// The numbers, the verdicts or both, at each place of a focus.
@@ -52,13 +55,23 @@ impl Outcome {
 impl<'a> Evaluation<'a> {
     pub fn new(space: &'a dyn StateSpace, settings: &'a Settings, budget: &'a Budget) -> Self {
         let (epsilon, kind) = (settings.epsilon, ErrorKind::Bound);
-        Self { space, settings, budget, epsilon, kind, engine: "labels", nested: false }
+        Self {
+            space,
+            settings,
+            budget,
+            epsilon,
+            kind,
+            engine: "labels",
+            nested: false,
+            decisions: Vec::new(),
+        }
     }
 
     /// A formula of either type.
     pub fn outcome(&mut self, formula: &Formula, focus: &Focus) -> Result<Outcome> {
         match &formula.kind {
             Kind::Extension(operator) => match &**operator {
+                _ if let Some(outcome) = self.over_schedulers(operator, focus) => outcome,
                 Operator::Measure(quantity, threshold, _) => {
                     self.measure(quantity, threshold.as_ref(), focus)
                 }
@@ -78,7 +91,7 @@ impl<'a> Evaluation<'a> {
         if let Some(plain) = condition.plain() {
             return Ok(Bracket::exact(self.space.satisfying(&plain)?));
         }
-        let everywhere = Focus::all(self.space.generator().states());
+        let everywhere = Focus::all(self.space.states());
         Ok(Bracket::of(&self.verdicts(condition, &everywhere)?))
     }
 

@@ -63,7 +63,7 @@ impl Evaluation<'_> {
     fn domain(&mut self, filter: &Filter) -> Result<Bracket> {
         match &filter.states {
             Some(condition) => self.bracket(condition),
-            None => Ok(Bracket::exact(StateSet::full(self.space.generator().states()))),
+            None => Ok(Bracket::exact(StateSet::full(self.space.states()))),
         }
     }
 

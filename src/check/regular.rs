@@ -14,7 +14,7 @@ use mc_logic::interval::Window;
 use mc_logic::product::{Factors, Match, Product};
 use mc_models::budget::Budget;
 use mc_models::chain::lumping::{Partition, ROUNDING};
-use mc_models::chain::{End, ImmediateClosure, Mrm, StateId, StateSet, Steps, nondeterminism};
+use mc_models::chain::{End, ImmediateClosure, Mrm, StateId, StateSet, Steps};
 use mc_models::error::{Cause, Error, Result};
 use mc_models::network::{BinaryOp, Choices, Role, UnaryOp};
 use mc_models::syntax::ast::Kind;
@@ -23,7 +23,7 @@ use super::bracket::Bracket;
 use super::number::{Number, Numbers};
 use super::query::Operands;
 use super::solve::{Solver, bounded_jumps, bounded_rates, bounded_reward, bracketed};
-use super::until;
+use super::{schedulers, until};
 use crate::engines::{Jumps, Request, Success, Until};
 
 const PURPOSE: &str = "a formula over actions";
@@ -48,7 +48,7 @@ impl Matching {
         reward: Option<usize>,
         operands: &mut dyn Operands<'_>,
     ) -> Result<Self> {
-        let (chain, budget) = (operands.space().chain(PURPOSE)?, operands.budget());
+        let (chain, budget) = (operands.space().unfolded(PURPOSE)?, operands.budget());
         let automaton = Automaton::new(&regular.pattern, &chain.actions, operands.scope(), budget)?;
         let steps = automaton.steps(chain)?;
         refuse_unseen(&automaton, regular.logic, chain, budget)?;
@@ -80,7 +80,7 @@ impl Matching {
         windows: &[Window],
         request: &Request<'_>,
     ) -> Result<Vec<Numbers>> {
-        let chain = solver.space.chain(PURPOSE)?;
+        let chain = solver.space.unfolded(PURPOSE)?;
         let steps = self.automaton.steps(chain)?;
         let (rewards, jumps) = bounded_steps(steps, self.reward)?;
         let starts = self.starts(chain, steps, request.states);
@@ -138,6 +138,9 @@ fn in_product(
     windows: &[Window],
     request: &Request<'_>,
 ) -> Result<Vec<Numbers>> {
+    if solver.space.automaton().is_some() {
+        return schedulers::in_product(product, rewards, solver, windows, request);
+    }
     let (budget, pairs) = (request.budget, &product.pairs[..product.imc.tangible]);
     let set = |member: &dyn Fn(usize) -> bool| StateSet::from_fn(pairs.len(), member);
     let safe = set(&|id| pairs[id].state.is_some());
@@ -151,14 +154,8 @@ fn in_product(
         let mut observed = Partition::whole(pairs.len());
         [&goal, &lasting].into_iter().for_each(|set| observed.split_by_set(set));
         observed.split_by_values(&reward, ROUNDING);
-        if let Some(choice) = closure.real_choice(observed, &goal, budget)? {
-            let state = product.pairs[choice].state.expect("the sinks are tangible") as usize;
-            let competing = product.imc.transitions.of(choice);
-            return Err(nondeterminism(
-                &steps.labelling().name(state),
-                competing,
-                &steps.chain.actions,
-            ));
+        if closure.real_choice(observed, &goal, budget)?.is_some() {
+            return schedulers::in_product(product, rewards, solver, windows, request);
         }
     }
     let (transitions, impulses) = closure.eliminated(budget)?;
@@ -179,12 +176,20 @@ fn in_product(
     let jumps = impulses.first().map(|impulses| Jumps { transitions: &transitions, impulses });
     let (safe, goal, window) = (&safe, &goal, Window::ALL);
     let problem = Until { rates: &rates, reward: &reward, jumps, safe, goal, success, window };
-    let ends = first_states(product, &closure)?;
+    from_ends(&first_states(product, &closure)?, |states| {
+        until::solve(&problem, windows, solver.engine, &Request { states, ..*request })
+    })
+}
+
+/// The mean over each list of `ends` of the numbers that `solve` finds for their states.
+pub(super) fn from_ends(
+    ends: &[Vec<End>],
+    solve: impl FnOnce(&[StateId]) -> Result<Vec<Numbers>>,
+) -> Result<Vec<Numbers>> {
     let mut states: Vec<StateId> = ends.iter().flatten().map(|end| end.target).collect();
     states.sort_unstable();
     states.dedup();
-    let mut solved =
-        until::solve(&problem, windows, solver.engine, &Request { states: &states, ..*request })?;
+    let mut solved = solve(&states)?;
     for numbers in &mut solved {
         let of = |end: &End| numbers.entries[states.partition_point(|&state| state < end.target)];
         let mixed = |ends: &Vec<End>| match &ends[..] {
@@ -240,18 +245,10 @@ fn holding(
 }
 
 fn inherited(tangible: &Bracket, steps: Steps<'_>) -> Bracket {
-    let [mut sure, mut possible] =
-        [&tangible.sure, &tangible.possible].map(|set| StateSet::of(steps.states(), set.ids()));
-    for state in steps.chain.states()..steps.states() {
-        let targets = || steps.transitions.of(state).iter().map(|next| next.target as usize);
-        if targets().all(|target| sure.contains(target)) {
-            sure.insert(state);
-        }
-        if targets().any(|target| possible.contains(target)) {
-            possible.insert(state);
-        }
+    Bracket {
+        sure: !&steps.reaching(&!&tangible.sure),
+        possible: steps.reaching(&tangible.possible),
     }
-    Bracket { sure, possible }
 }
 
 /// Refuses an action that no path can show. Its probability of 0 would answer another question.

@@ -19,6 +19,8 @@ pub(crate) struct Settings {
     pub runs: Option<u64>,
     /// The reward structure that formulas mean where they name none.
     pub reward: Option<String>,
+    /// Whether answers have the best scheduler.
+    pub scheduler: bool,
 }
 
 impl Default for Settings {
@@ -31,6 +33,7 @@ impl Default for Settings {
             seed: 0,
             runs: None,
             reward: None,
+            scheduler: false,
         }
     }
 }

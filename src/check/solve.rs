@@ -10,7 +10,7 @@ use super::bracket::Bracket;
 use super::number::Numbers;
 use super::query::{Moment, Query};
 use super::space::StateSpace;
-use super::until;
+use super::{schedulers, until};
 use crate::engines::{Approx, Engine, Jumps, Request, Success, Until, Values, csl, next, variance};
 
 #[derive(Clone, Copy)]
@@ -28,6 +28,9 @@ impl Solver<'_> {
         windows: &[Window],
         request: &Request<'_>,
     ) -> Result<Vec<Numbers>> {
+        if let Some(automaton) = self.space.automaton() {
+            return schedulers::solve(self, automaton, query, windows, request);
+        }
         match query {
             Query::Until { safe, goal, reward, negated } => bracketed(&[safe, goal], |side| {
                 let (safe, goal) = (safe.side(side), goal.side(side));
@@ -255,7 +258,7 @@ pub(super) fn bounded_jumps<'a>(
     Ok(Jumps { transitions, impulses })
 }
 
-fn negative(what: &str, state: &str, value: f64) -> Error {
+pub(super) fn negative(what: &str, state: &str, value: f64) -> Error {
     Error::input(format!(
         "a reward bound allows no negative rewards, but {what} {state} has {value}"
     ))

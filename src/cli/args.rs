@@ -86,6 +86,12 @@ pub(super) struct Check {
     /// Give the value of every state
     #[arg(long, help_heading = "Output")]
     pub all_states: bool,
+    /// Show which choice is best in which state, and from when on
+    #[arg(long, help_heading = "Output")]
+    pub scheduler: bool,
+    /// Write those choices as CSV; - prints them instead of text
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    pub scheduler_csv: Option<PathBuf>,
     /// End with status 1 if a formula fails, 3 if one is undecided
     #[arg(long, help_heading = "Output")]
     pub assert: bool,

@@ -12,10 +12,10 @@ use mc::{Finding, ModelSpec, Sweep, SweepEvent, Verdict};
 use super::args::{Check, Output};
 use super::console::Console;
 use super::error::{Error, Result};
-use super::outputs::{Status, is_stdout};
+use super::outputs::{Status, is_stdout, send};
 use super::supervisor::Supervisor;
 use crate::report::findings::{self, Findings, Lines};
-use crate::report::{csv, headline};
+use crate::report::{csv, headline, scheduler};
 use crate::utilities::Message;
 use crate::utilities::output::{is_stream, write_file};
 
@@ -27,6 +27,9 @@ const PATIENCE: Duration = Duration::from_millis(300);
 pub(super) fn run(args: Check, console: &Arc<Console>) -> Result<Status> {
     let model = args.model.clone().unwrap_or_default();
     args.output.prepare(&model, &args.props)?;
+    if let Some(path) = &args.scheduler_csv {
+        args.output.prepare_another(path, &model, &args.props)?;
+    }
     let mut sweep = args.props.iter().fold(Sweep::default(), Sweep::properties);
     for formula in &args.formulas {
         refuse_file(formula)?;
@@ -37,11 +40,13 @@ pub(super) fn run(args: Check, console: &Arc<Console>) -> Result<Status> {
     }
     let options = args.method.add_to(args.model_args.options()).all_states(args.all_states);
     let options = options.select(&args.select);
+    let options = options.scheduler(args.scheduler || args.scheduler_csv.is_some());
     let mut collector = Collector {
         console,
         output: &args.output,
-        is_text: args.output.is_text(),
+        is_text: args.output.is_text() && !args.scheduler_csv.as_deref().is_some_and(is_stdout),
         model: &model,
+        scheduler_csv: args.scheduler_csv.as_deref(),
         asserted: args.assert,
         several_formulas: false,
         findings: Findings::default(),
@@ -85,6 +90,7 @@ struct Collector<'a> {
     output: &'a Output,
     is_text: bool,
     model: &'a Path,
+    scheduler_csv: Option<&'a Path>,
     asserted: bool,
     several_formulas: bool,
     findings: Findings,
@@ -213,6 +219,9 @@ impl Collector<'_> {
         // A run that has answered nothing leaves earlier files as they are.
         if self.failure.is_none() || !self.findings.list.is_empty() {
             self.output.deliver(&self.findings, self.model, self.console)?;
+            if let Some(path) = self.scheduler_csv {
+                send(path, &|out| scheduler::csv(&self.findings, out), self.console)?;
+            }
         }
         let verdicts = || self.findings.list.iter().filter_map(|finding| finding.answer.verdict);
         if self.asserted && !self.findings.list.is_empty() && verdicts().next().is_none() {

@@ -48,6 +48,21 @@ impl Output {
         Ok(check_outputs(self.files().map(PathBuf::as_path), &inputs)?)
     }
 
+    /// Likewise for one more output, at `path`.
+    pub fn prepare_another(
+        &self,
+        path: &Path,
+        model: &Path,
+        other_inputs: &[PathBuf],
+    ) -> Result<()> {
+        if is_stdout(path) && !self.is_text() {
+            return Err(Error::input("only one of the outputs can be printed"));
+        }
+        let inputs = [&ModelSpec::file(model).files(), other_inputs].concat();
+        let own = Some(path).filter(|path| !is_stdout(path));
+        Ok(check_outputs(self.files().map(PathBuf::as_path).chain(own), &inputs)?)
+    }
+
     /// Whether standard output has the readable text.
     pub fn is_text(&self) -> bool {
         !self.json && ![&self.csv, &self.html].into_iter().flatten().any(|path| is_stdout(path))

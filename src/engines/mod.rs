@@ -11,7 +11,6 @@ mod groups;
 pub(crate) mod impulses;
 mod laplace;
 pub(crate) mod next;
-#[allow(dead_code, unused_imports, reason = "the checker does not call it yet")]
 pub(crate) mod optimal;
 mod paths;
 pub(crate) mod phases;

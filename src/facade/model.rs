@@ -199,7 +199,8 @@ impl Instance {
 fn depends_on_formulas(form: &Form) -> bool {
     match form {
         Form::Network(network) => {
-            network.choices != Choices::Weighted || !network.symmetry.classes.is_empty()
+            (network.choices != Choices::Weighted && !network.shows_vanishing)
+                || !network.symmetry.classes.is_empty()
         }
         Form::Chain(_) | Form::Automaton(_) => false,
     }

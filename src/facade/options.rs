@@ -48,6 +48,12 @@ impl Options {
         self
     }
 
+    /// Whether an answer has the [scheduler](crate::Answer::scheduler) that attains its value.
+    pub fn scheduler(mut self, wanted: bool) -> Self {
+        self.settings.scheduler = wanted;
+        self
+    }
+
     /// Gives a truth value to a constant.
     pub fn boolean(mut self, name: impl Into<String>, value: bool) -> Self {
         self.constants.push(Given::Single(name.into(), Value::Bool(value)));

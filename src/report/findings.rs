@@ -125,7 +125,8 @@ pub(crate) fn paragraph(answer: &Answer, out: &mut dyn Write) -> io::Result<()> 
     if !answer.states.is_empty() {
         writeln!(out)?;
     }
-    write_states(answer, out)
+    write_states(answer, out)?;
+    super::scheduler::text(answer, out)
 }
 
 /// `: 0.012963 < 0.2`.
@@ -169,7 +170,8 @@ impl Lines {
         let row = row.chain(self.titled.then(|| title(answer)));
         let row: Vec<_> = row.map(|cell| if cell.is_empty() { "-".into() } else { cell }).collect();
         writeln!(out, "{}", table::line(&row, &self.widths))?;
-        write_states(answer, out)
+        write_states(answer, out)?;
+        super::scheduler::text(answer, out)
     }
 }
 

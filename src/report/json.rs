@@ -133,6 +133,12 @@ impl<'a> From<&'a Answer> for Json<'a> {
         if let Some(states) = answer.explored {
             json = json.and(object! {"truncated_to": states});
         }
+        if !answer.scheduler.is_empty() {
+            let decisions = answer.scheduler.iter();
+            let list = decisions
+                .map(|it| object! {"state": &it.state, "from": it.from, "choice": &it.choice});
+            json = json.and(object! {"scheduler": Json::list(list)});
+        }
         match &answer.states[..] {
             [] => json,
             states => json.and(object! {"states": Json::States(states)}),

@@ -11,6 +11,7 @@ mod html;
 pub(crate) mod json;
 pub(crate) mod number;
 mod plot;
+pub(crate) mod scheduler;
 pub(crate) mod summary;
 pub(crate) mod survive;
 mod sweep_plots;

@@ -1,6 +1,7 @@
 //! Tests of the command and the library, as users run them. One binary keeps the link time down.
 
 mod arcade;
+mod automata;
 mod budgets;
 mod cases;
 mod cloth;

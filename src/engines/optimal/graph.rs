@@ -205,3 +205,13 @@ pub(super) fn reachable(automaton: Automaton, roots: &[StateId], through: &State
     post_order(automaton, roots, &mut unseen);
     through - &unseen
 }
+
+/// The members of each MEC among the `live` states.
+pub(crate) fn end_components(
+    automaton: Automaton<'_>,
+    live: &StateSet,
+    budget: &Budget,
+) -> Result<Vec<Vec<StateId>>> {
+    let graph = Graph::new(automaton, live, budget)?;
+    Ok(graph.mecs(graph.rows.clone(), budget)?.members.iter().map(<[_]>::to_vec).collect())
+}

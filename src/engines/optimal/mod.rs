@@ -24,6 +24,7 @@ use super::{Approx, ErrorKind, Request, Values};
 use crate::numerics::{Bounds, Target};
 pub(crate) use automaton::{Automaton, Direction};
 use automaton::{Gains, Policy};
+pub(crate) use graph::end_components;
 use graph::{Graph, reachable};
 use horizon::Horizon;
 pub(crate) use rewards::Rewards;

@@ -315,7 +315,15 @@ impl<'a> Context<'a> {
         let verdict = threshold.map(|least| at_least(share, least));
         let initial = Entry { number: Some(share), verdict };
         let seconds = start.elapsed().as_secs_f64();
-        let answer = check::Answer { initial, range: None, kind, engine, seconds, states: None };
+        let answer = check::Answer {
+            initial,
+            range: None,
+            kind,
+            engine,
+            seconds,
+            states: None,
+            scheduler: Vec::new(),
+        };
         let comparison = threshold.map_or("=?".into(), |least| format!(">={least}"));
         let formula = format!("S{comparison}[survivable]");
         Ok(Some(Answer { formula, threshold, ..Answer::unnamed(answer, space) }))

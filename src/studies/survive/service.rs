@@ -243,6 +243,7 @@ impl<'a> Service<'a> {
             engine: values.engine,
             seconds,
             states: study.loader.options.all_states.then(|| states().map(entry).collect()),
+            scheduler: Vec::new(),
         };
         let answer = Answer::new(&formula, answer, space);
         Ok(Judgement { answer, worst: self.states[track.places[worst]], survivable })

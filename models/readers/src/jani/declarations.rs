@@ -61,7 +61,9 @@ impl Declared {
                 return Err(unsupported(json, "mc does not read `datatypes`"));
             }
             _ => {
-                return Err(json.error("expected `bool`, `int`, `real`, a bounded type or an array"));
+                return Err(
+                    json.error("expected `bool`, `int`, `real`, a bounded type or an array")
+                );
             }
         };
         if base == Type::Int {
