@@ -1,6 +1,6 @@
 //! Explicit files, exports and Petri nets, through the binary.
 
-use crate::support::{Scratch, assert_near, assert_refused, json, mc, result};
+use crate::support::{Scratch, assert_near, assert_refused, json, mc, result, stdout};
 
 const DEVICE: &str = "papers/cloth-2006/device.mrm";
 const NETS: [&str; 3] =
@@ -204,4 +204,27 @@ fn the_language_goes_by_the_content() {
     let page = scratch.file("page.xml", "<?xml version='1.0'?><!-- <pnml> --><html/>");
     assert_refused(&["info", &page], &["root element"]);
     assert_refused(&["model.csl"], &["file of properties", "--props"]);
+}
+
+/// After the first batch, lines of a known shape skip the grammar.
+#[test]
+fn a_long_mrm_file_is_read_as_it_is_written() {
+    const STATES: usize = 6000;
+    let scratch = Scratch::new();
+    let name = |state: usize| if state % 3 == 0 { state.to_string() } else { format!("s{state}") };
+    let (mut states, mut transitions) = (String::new(), String::new());
+    for state in 0..STATES {
+        let (own, next, on) = (name(state), name((7 * state + 1) % STATES), state % 2 == 0);
+        let label = ["rate", "labels", "\"a b\""][state % 5 % 3];
+        let (value, action) = (state as i32 % 11 - 1, ["impulse", "go"][state % 7 % 2]);
+        states +=
+            &format!("state {own} values {value}, {on} reward{{b}} {state}.5 labels {label}\n");
+        transitions += &format!("{own} -> {next} rate {} action {action}", state + 1);
+        transitions += &format!(" impulse{{{}}} {state}.25\n", ["a", "b"][state % 2]);
+    }
+    let text = format!("variables x, on: bool\nrewards a, b\n{states}{transitions}");
+    let printed = stdout(&["export", &scratch.file("m.mrm", &text), "-o", "-", "--format", "mrm"]);
+    assert!(printed.ends_with(&format!("\n{states}\n{transitions}")));
+    let faulty = scratch.file("faulty.mrm", text + "s1 -> s3 rate 1 action go impulse{a} 0.5\n");
+    assert_refused(&["info", &faulty], &["unknown state `s3`", &format!(":{}:7", 2 * STATES + 3)]);
 }

@@ -63,7 +63,7 @@ impl<'a> Chain<'a> {
                     chain.listing.actions.extend(names.into_iter().map(|name| name.text));
                 }
                 Declaration::Labels(names) => {
-                    names.into_iter().for_each(|name| _ = chain.label(name))
+                    names.into_iter().for_each(|name| _ = chain.label(&name))
                 }
                 Declaration::Variables(more) => errors.each(more, |one| chain.add_variable(one))?,
             }
@@ -72,6 +72,7 @@ impl<'a> Chain<'a> {
         errors.note(define_all(&definitions, &reading.constants, &mut chain.scope))?;
         errors.each(structures, |structure| chain.add_structure(structure))?;
         chain.listing.reserve(states, transitions, &reading.budget)?;
+        chain.states.reserve(states as usize);
         Ok(chain)
     }
 
@@ -85,11 +86,12 @@ impl<'a> Chain<'a> {
     }
 
     /// The states of a label, which its first mention declares.
-    fn label(&mut self, Name { text, span }: Name) -> &mut Vec<StateId> {
-        self.listing.labels.entry(text).or_insert_with_key(|text| {
-            self.scope.label_places.insert(text.clone(), span);
-            Vec::new()
-        })
+    fn label(&mut self, Name { text, span }: &Name) -> &mut Vec<StateId> {
+        let index = self.listing.labels.get_index_of(text).unwrap_or_else(|| {
+            self.scope.label_places.insert(text.clone(), *span);
+            self.listing.labels.insert_full(text.clone(), Vec::new()).0
+        });
+        &mut self.listing.labels[index]
     }
 
     fn add_structure(&mut self, Structure { name, initially, averaged }: Structure) -> Result<()> {
@@ -104,7 +106,7 @@ impl<'a> Chain<'a> {
         Ok(())
     }
 
-    pub fn add_state(&mut self, ast::State { name, clauses }: ast::State) -> Result<()> {
+    pub fn add_state(&mut self, ast::State { name, clauses }: &ast::State) -> Result<()> {
         let (state, is_new) = self.states.insert_full(name.text.clone());
         if !is_new {
             return Err(name.declared_twice("the state "));
@@ -113,7 +115,7 @@ impl<'a> Chain<'a> {
         for clause in clauses {
             match clause {
                 StateClause::Reward(earning) => {
-                    let (reward, value) = self.earning(&earning)?;
+                    let (reward, value) = self.earning(earning)?;
                     add_at(&mut reward.rates, state, value);
                 }
                 StateClause::Labels(labels) => {
@@ -121,7 +123,7 @@ impl<'a> Chain<'a> {
                         self.label(label).push(state as StateId);
                     }
                 }
-                StateClause::Values(values, span) => self.add_values(&values, span)?,
+                StateClause::Values(values, span) => self.add_values(values, *span)?,
             }
         }
         if self.values.len() != earlier + self.variables.len() {
@@ -138,8 +140,14 @@ impl<'a> Chain<'a> {
             return Err(Error::at(span, message));
         }
         for (variable, value) in self.variables.iter().zip(values) {
-            self.scope.typed(value, variable.domain.ty())?;
-            let whole = self.scope.constant(value)?.whole().and_then(|whole| whole.try_into().ok());
+            let constant = match (&value.kind, &variable.domain) {
+                (&Kind::Literal(number @ Value::Int(_)), Domain::Integer) => number,
+                _ => {
+                    self.scope.typed(value, variable.domain.ty())?;
+                    self.scope.constant(value)?
+                }
+            };
+            let whole = constant.whole().and_then(|whole| whole.try_into().ok());
             self.values.push(whole.ok_or_else(|| Error::at(value.span, "this exceeds 32 bits"))?);
         }
         Ok(())

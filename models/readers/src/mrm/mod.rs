@@ -7,6 +7,7 @@ mod ast;
 mod lower;
 pub mod names;
 mod parse;
+mod template;
 #[cfg(test)]
 mod tests;
 
@@ -23,7 +24,7 @@ pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
         let mut lines = parse::Lines::sort(source.text(), &reading.budget, errors)?;
         let mut chain = lower::Chain::new(lines.declarations()?, lines.counts(), reading, errors)?;
         lines.states(|state| chain.add_state(state))?;
-        lines.transitions(|transition| chain.add_transition(&transition))?;
+        lines.transitions(|transition| chain.add_transition(transition))?;
         chain.finish(source.name())
     })?;
     let unused = chain.labelling.scope.unused();

@@ -13,12 +13,15 @@ use super::ast::{
     Declaration, Earning, State, StateClause, Structure, Transition, TransitionClause,
 };
 use super::names::name;
+use super::template::{Line, Template, Tree};
 use crate::definitions::Definition;
 use crate::listing::LINES_PER_CHECK;
 
 const DIALECT: Dialect = Dialect { comments: &["#", "//"], symbols: &[], lines: true };
 /// Lines are parsed together until they have this many tokens, which repay the building of a grammar.
 const BATCH: usize = 32_768;
+/// A line is compared with this many shapes at most, which still costs less than parsing it.
+const MAX_TEMPLATES: usize = 64;
 /// What a declaration takes for each of its bytes, and a state for its name, roughly.
 const BYTES_PER_DECLARED_BYTE: usize = 60;
 const BYTES_PER_STATE: usize = 100;
@@ -78,46 +81,75 @@ impl<'a> Lines<'a> {
 
     pub fn declarations(&mut self) -> Result<Vec<Declaration>> {
         let mut all = Vec::new();
-        let take = |declaration| {
-            all.push(declaration);
+        let take = |declaration: &Declaration| {
+            all.push(declaration.clone());
             Ok(())
         };
         self.parse("reading declarations", Stage::Declarations, |_| declaration(), take)?;
         Ok(if self.intact { all } else { Vec::new() })
     }
 
-    pub fn states(&mut self, take: impl FnMut(State) -> Result<()>) -> Result<()> {
+    pub fn states(&mut self, take: impl FnMut(&State) -> Result<()>) -> Result<()> {
         self.parse("reading states", Stage::States, |_| state(), take)
     }
 
     /// The last stage, after which errors of syntax end the work.
-    pub fn transitions(&mut self, take: impl FnMut(Transition) -> Result<()>) -> Result<()> {
+    pub fn transitions(&mut self, take: impl FnMut(&Transition) -> Result<()>) -> Result<()> {
         self.parse("reading transitions", Stage::Transitions, |_| transition(), take)?;
         if self.intact { Ok(()) } else { self.errors.stop() }
     }
 
     /// Hands the lines of `stage` to `take`. A grammar borrows its tokens, so each batch has its own.
-    fn parse<T: 'static>(
+    fn parse<T: Tree>(
         &mut self,
         task: &str,
         stage: Stage,
         grammar: impl for<'t> Fn(&'t Tokens<'t>) -> Rule<'t, T>,
-        mut take: impl FnMut(T) -> Result<()>,
+        mut take: impl FnMut(&T) -> Result<()>,
     ) -> Result<()> {
         let (starts, mut done) = (&self.starts[stage as usize], 0);
+        let (mut templates, mut tokens) = (Vec::<Template<'_, T>>::new(), Tokens::new());
         while done < starts.len() {
             self.budget.progress(task, done as u64, Some(starts.len() as u64))?;
-            let (mut tokens, first) = (Tokens::new(), done);
+            // The tokens of each line and the template that it fits; the tokens of those that fit none.
+            let (mut lines, mut unseen) = (Vec::new(), Tokens::new());
+            tokens.clear();
             while done < starts.len() && tokens.len() < BATCH {
+                let first = tokens.len();
                 lex_line(self.text, starts[done], &DIALECT, &mut tokens, self.errors)?;
+                let template = templates.iter().position(|known| known.fits(&tokens[first..]));
+                if template.is_none() {
+                    unseen.extend_from_slice(&tokens[first..]);
+                }
+                lines.push((first..tokens.len(), template));
                 done += 1;
             }
-            let line = grammar(&tokens).then_ignore(newline());
-            let lines = recover(line.boxed(), &tokens, self.text, self.errors)?;
-            self.intact &= lines.len() == done - first;
-            if self.intact {
-                self.errors.each(lines, &mut take)?;
+            let mut trees = Vec::new();
+            if !unseen.is_empty() {
+                let line = grammar(&unseen).then_ignore(newline());
+                trees = recover(line.boxed(), &unseen, self.text, self.errors)?;
             }
+            self.intact &= trees.len() == lines.iter().filter(|line| line.1.is_none()).count();
+            if !self.intact {
+                continue;
+            }
+            let mut trees = trees.into_iter();
+            self.errors.each(lines, |(range, template)| {
+                let line: Line<'_, '_> = &tokens[range];
+                if let Some(index) = template {
+                    return take(templates[index].filled(line));
+                }
+                let tree = trees.next().expect("each line is parsed");
+                take(&tree)?;
+                let has_use = done < starts.len() && templates.len() < MAX_TEMPLATES;
+                if has_use
+                    && !matches!(stage, Stage::Declarations)
+                    && !templates.iter().any(|it| it.fits(line))
+                {
+                    templates.push(Template::new(tree, line));
+                }
+                Ok(())
+            })?;
         }
         Ok(())
     }
