@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 
 use mc_models::budget::Budget;
 use mc_models::chain::Needs;
-use mc_models::error::{Error, Result};
+use mc_models::error::{Cause, Error, Result};
+use mc_models::explore::Built;
 use mc_models::output::{Sink, check_outputs};
 use mc_readers::export::{self, Format};
 use mc_readers::{Form, Reading, Target, Translation};
@@ -101,15 +102,19 @@ fn write_states(
     loader: Loader<'_>,
     budget: &Budget,
 ) -> Result<Vec<PathBuf>> {
-    match form {
-        Form::Automaton(automaton) if format.holds_automata() => {
-            export::write_automaton(&automaton, sink, format, budget)
+    let needs = &Needs::everything();
+    let chain = match loader.listed(form, "exporting", needs, budget)? {
+        Built::Automaton(automaton) if format.holds_automata() => {
+            return export::write_automaton(&automaton, sink, format, budget);
         }
-        form => {
-            let chain = loader.chain(form, "exporting", &Needs::everything(), budget)?;
-            export::write(&chain, sink, format, budget)
-        }
-    }
+        Built::Automaton(automaton) => automaton.into_chain(needs, budget).map_err(|error| {
+            let help =
+                "drn and umb keep choices; `Options::resolve_uniformly` gives each the same chance";
+            if error.cause() == Cause::Input { error.help(help) } else { error }
+        })?,
+        Built::Chain(chain) => *chain,
+    };
+    export::write(&chain, sink, format, budget)
 }
 
 fn product(path: &Path, format: Option<&str>) -> Result<Product> {

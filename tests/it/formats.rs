@@ -228,3 +228,24 @@ fn a_long_mrm_file_is_read_as_it_is_written() {
     let faulty = scratch.file("faulty.mrm", text + "s1 -> s3 rate 1 action go impulse{a} 0.5\n");
     assert_refused(&["info", &faulty], &["unknown state `s3`", &format!(":{}:7", 2 * STATES + 3)]);
 }
+
+#[test]
+fn an_automaton_keeps_its_choices() {
+    let scratch = Scratch::new();
+    let modules = "ma module m x: [0..3];
+        [slow] x=0 -> (x'=1); [fast] x=0 -> 0.5: (x'=1) + 0.5: (x'=2);
+        <> x=1 -> 0.5: (x'=3); <> x=2 -> 4: (x'=3); endmodule
+        label \"done\" = x=3;
+        rewards \"cost\" [slow] true: 1; [fast] true: 4; x>0: x; endrewards";
+    for model in [&scratch.file("m.ma", modules), "tests/cases/explicit/choice.drn"] {
+        for copy in ["m.drn", "m.umb"].map(|name| scratch.path(name)) {
+            mc(&["export", model, "-o", &copy]).assert().success();
+            assert_near(&result(&[&copy, "Rmin=?[F done]"]), 3.0, 1e-5);
+            assert_near(&result(&[&copy, "Rmax=?[F done]"]), 5.25, 1e-5);
+        }
+        assert_refused(
+            &["export", model, "-o", &scratch.path("m.tra")],
+            &["choice", "drn and umb"],
+        );
+    }
+}
