@@ -247,14 +247,17 @@ fn weights(
     if probabilities.is_empty() {
         return Err(place.error("an edge needs a destination"));
     }
-    // Converters from PRISM write the rates `a` and `b` as `a + b` with `a / (a + b)` and so on.
+    // Converters write the rates or weights `a` and `b` as `a / (a + b)` and `b / (a + b)`. The
+    // explorer divides the weights of immediate moves by their sum itself.
+    let whole = rate.or(probabilities[0].node().operands().last());
     let share = |probability: &Expr| match probability.node() {
-        Node::Binary(BinaryOp::Divide, [part, whole]) if Some(whole) == rate => Some(part.clone()),
+        Node::Binary(BinaryOp::Divide, [part, all]) if Some(all) == whole => Some(part.clone()),
         _ => None,
     };
     let shares: Option<Vec<Expr>> = probabilities.iter().map(share).collect();
-    if let (Some(rate), Some(shares)) = (rate, shares)
-        && summands(std::slice::from_ref(rate)) == summands(&shares)
+    if let (Some(whole), Some(shares)) = (whole, shares)
+        && (rate.is_some() || !context.is_chain)
+        && summands(std::slice::from_ref(whole)) == summands(&shares)
     {
         return Ok(shares);
     }

@@ -14,10 +14,11 @@ use mc_models::syntax::{Source, Span};
 
 use super::datum::{Check, Datum, compare};
 use super::declarations::Declared;
+use super::expression::Moment;
 use super::json::Json;
 
 /// Operators that the reader may make or visit in all. Functions, arrays, assignment indices and
-/// synchronisations each multiply what is written. The largest model of QVBS takes 3 million.
+/// synchronisations each multiply what is written.
 const MAX_WORK: usize = 50_000_000;
 /// Operators in one expression.
 const MAX_SIZE: u32 = 1_000_000;
@@ -69,14 +70,27 @@ pub struct Context<'a> {
     pub transients: Vec<Transient>,
     /// The values that each variable can take.
     pub ranges: RefCell<Vec<Enclosure>>,
+    /// The results of the global functions without parameters, which generators use as formulas.
+    pub results: RefCell<HashMap<(&'a str, Moment), Datum>>,
     work: Cell<usize>,
     warnings: Cell<usize>,
 }
 
 impl<'a> Context<'a> {
     pub fn new(source: &'a Arc<Source>, budget: &'a Budget, is_chain: bool) -> Self {
-        let (globals, transients, ranges, work, warnings) = Default::default();
-        Self { source, budget, is_chain, globals, width: 0, transients, ranges, work, warnings }
+        let (globals, transients, ranges, results, work, warnings) = Default::default();
+        Self {
+            source,
+            budget,
+            is_chain,
+            globals,
+            width: 0,
+            transients,
+            ranges,
+            results,
+            work,
+            warnings,
+        }
     }
 
     /// A new variable with values from `low` to `high`.

@@ -198,5 +198,5 @@ pub fn unchecked(expr: &Expr) -> Option<(Expr, Expr)> {
 /// An equal condition whose checks are interpreted only where one may fail.
 pub fn with_rare_checks(condition: Expr) -> Expr {
     let Some((plain, fails)) = unchecked(&condition) else { return condition };
-    Expr::any([Expr::all([fails, condition]), plain])
+    Expr::any([Expr::all([fails.clone(), condition]), Expr::all([!fails, plain])])
 }

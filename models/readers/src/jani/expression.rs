@@ -22,7 +22,7 @@ pub const MAX_DIMENSIONS: usize = 16;
 const MAX_TERMS_IN_ORDER: usize = 100;
 
 /// When an expression is evaluated, which decides what a transient variable stands for.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Moment {
     /// Before the transient variables have values.
     Declaration,
@@ -309,7 +309,11 @@ impl<'c, 'a> Evaluator<'c, 'a> {
         };
         let (parameters, arguments) = (function.list("parameters")?, json.list("args")?);
         check_arity(text, name.span(), parameters.len(), arguments.len())?;
-        let mut frame = Vec::new();
+        let (key, is_formula) = ((text, self.moment), local.is_none() && parameters.is_empty());
+        if let Some(known) = self.context.results.borrow().get(&key).filter(|_| is_formula) {
+            return Ok(known.clone());
+        }
+        let (mut frame, variables) = (Vec::new(), self.context.ranges.borrow().len());
         for (parameter, argument) in parameters.into_iter().zip(arguments) {
             let (declared, value) = (Declared::read(parameter, self)?, self.datum(argument)?);
             frame.push((parameter.field("name")?.string()?, declared.fit(&value, argument, self)?));
@@ -324,7 +328,12 @@ impl<'c, 'a> Evaluator<'c, 'a> {
         };
         let result = inner.datum(body);
         self.selections = inner.selections;
-        declared.fit(&result?, body, self)
+        let result = declared.fit(&result?, body, self)?;
+        // Each `nondet` adds variables, and selects anew in each call.
+        if is_formula && variables == self.context.ranges.borrow().len() {
+            self.context.results.borrow_mut().insert(key, result.clone());
+        }
+        Ok(result)
     }
 
     fn constructor(&mut self, json: Json<'a>) -> Result<Datum> {

@@ -5,12 +5,12 @@
 
 use indexmap::IndexMap;
 use mc_models::error::{Error, Result};
-use mc_models::network::{Assignment, BinaryOp, Command, Expr, Step, Type, VarId};
+use mc_models::network::{Assignment, BinaryOp, Command, Expr, Node, Step, Type, VarId};
 use mc_models::syntax::Span;
 
 use super::automaton::{Destination, Edge, Write};
 use super::context::Context;
-use super::datum::{either, times, unchecked, with_rare_checks};
+use super::datum::{either, is_constant, times, unchecked, with_rare_checks};
 use super::selection::Selection;
 
 /// The combinations of edges, destinations or selected values that are listed at one place.
@@ -189,8 +189,17 @@ impl Outcome {
     /// Its command. One with checks is split in two, so that only states where a check may fail
     /// are left to the interpreter.
     fn commands(&self) -> Vec<Command> {
-        let (weight, updates) = (self.weight.clone(), self.updates.clone());
-        let checked = Command { guard: Expr::bool(true), weight, updates, span: self.span };
+        let (guard, weight) = match self.weight.node() {
+            // A guard is decided for 64 states at once, and a weight for each.
+            Node::If([guard, weight, zero])
+                if is_constant(zero, 0.0) && unchecked(&self.weight).is_none() =>
+            {
+                (guard.clone(), weight.clone())
+            }
+            _ => (Expr::bool(true), self.weight.clone()),
+        };
+        let updates = self.updates.clone();
+        let checked = Command { guard: guard.clone(), weight, updates, span: self.span };
         let (mut plain, mut fails) = (checked.clone(), Vec::new());
         let values = plain.updates.iter_mut().map(|update| &mut update.value);
         for expr in values.chain([&mut plain.weight]) {
@@ -200,8 +209,8 @@ impl Outcome {
             }
         }
         let fails = Expr::any(fails);
-        let both =
-            [Command { guard: !fails.clone(), ..plain }, Command { guard: fails, ..checked }];
+        let [passes, fails] = [!fails.clone(), fails].map(|it| Expr::all([guard.clone(), it]));
+        let both = [Command { guard: passes, ..plain }, Command { guard: fails, ..checked }];
         both.into_iter().filter(|command| command.guard != Expr::bool(false)).collect()
     }
 }

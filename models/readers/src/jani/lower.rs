@@ -13,6 +13,7 @@ use super::automaton::{Actions, Instance, wrapped};
 use super::context::{Context, Names, Role, Symbol, unsupported};
 use super::datum::with_rare_checks;
 use super::declarations::{self, Variables, assigned};
+use super::export::TANGIBLE_ONLY;
 use super::expression::{Evaluator, Moment};
 use super::json::Json;
 use super::properties::Translator;
@@ -96,7 +97,7 @@ pub fn model<'a>(
     network.scope = scope;
     if !context.is_chain {
         network.choices = if reading.resolve_uniformly { Choices::Uniform } else { Choices::Open };
-        network.shows_vanishing = true;
+        network.shows_vanishing = !json.flag(TANGIBLE_ONLY)?;
     }
     let is_unused =
         |symbol: &Symbol| matches!(symbol.role, Role::Constant) && !symbol.is_used.get();

@@ -1,4 +1,4 @@
-//! JANI (Budde, Dehnert, Hahn, Hartmanns, Junges & Turrini 2017), for CTMCs and Markov automata.
+//! JANI (<https://jani-spec.org>), for CTMCs and Markov automata.
 //!
 //! `json` keeps the place of each value. `declarations` and `expression` give names their meaning,
 //! `automaton` reads the edges, and `system` and `joint` compose them to activities. `properties`
@@ -8,6 +8,7 @@ mod automaton;
 mod context;
 mod datum;
 mod declarations;
+pub mod export;
 mod expression;
 mod joint;
 mod json;

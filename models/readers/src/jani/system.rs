@@ -10,7 +10,8 @@ use hashbrown::{HashMap, HashSet};
 use indexmap::IndexMap;
 use mc_models::error::{Error, Errors, Result};
 use mc_models::network::{
-    ActionId, Activity, Expr, ImpulseRule, Network, RateRule, RewardRules, Step, Timing, VarId,
+    ActionId, Activity, Expr, ImpulseRule, Network, RateRule, RewardRules, Step, Timing, Type,
+    VarId,
 };
 use mc_models::syntax::Span;
 
@@ -305,12 +306,44 @@ fn free_steps(
     edges: &[&Edge<'_>],
     context: &Context<'_>,
 ) -> Result<Vec<Step>> {
+    // Automata that are listed location by location have many edges that differ only in where they
+    // start. Those from different locations exclude each other, so one command can stand for all.
+    let mut bundles: IndexMap<_, (&Edge<'_>, BTreeSet<usize>)> = IndexMap::new();
+    let mut guarded = Vec::new();
+    for &edge in edges {
+        let is_bundled = bare_move(instance, edge).zip(edge.source).is_some_and(|(key, source)| {
+            bundles.entry(key).or_insert((edge, BTreeSet::new())).1.insert(source)
+        });
+        if !is_bundled {
+            guarded.push((edge, instance.enabled(edge)));
+        }
+    }
+    for (edge, sources) in bundles.into_values() {
+        let is_anywhere = sources.len() == instance.locations.len();
+        let guard = Expr::any(sources.into_iter().map(|source| instance.is_at(source)));
+        guarded.push((edge, if is_anywhere { Expr::bool(true) } else { guard }));
+    }
     let mut steps = Vec::new();
-    for edge in edges {
-        let each = alternatives(&[edge], &instance.enabled(edge), &[], edge.span, context)?;
+    for (edge, guard) in guarded {
+        let each = alternatives(&[edge], &guard, &[], edge.span, context)?;
         steps.extend(each.iter().map(|it| distribution(&it.guard, &it.outcomes)));
     }
     Ok(steps)
+}
+
+/// The bits of the weight, and the new location if there is one, of an edge that does nothing else.
+fn bare_move(instance: &Instance<'_>, edge: &Edge<'_>) -> Option<(u64, Option<i64>)> {
+    let ([only], true) = (&edge.destinations[..], edge.guard == Expr::bool(true)) else {
+        return None;
+    };
+    let target = match &only.writes[..] {
+        [] => None,
+        [write] if instance.location == Expr::variable(write.variable, Type::Int) => {
+            write.value.value()?.whole()
+        }
+        _ => return None,
+    };
+    Some((only.weight.value()?.real().to_bits(), target))
 }
 
 fn writes<'e>(edge: &'e Edge<'_>) -> impl Iterator<Item = &'e Write> {
