@@ -217,6 +217,8 @@ pub(super) enum ExportFormat {
     Drn,
     /// The binary format that PRISM, Storm and Modest share
     Umb,
+    /// The model itself, for Storm, Modest and other checkers
+    Jani,
     /// MRMC's files: .tra with .lab, .rew and .rewi
     Mrmc,
     /// A picture of the chain, for Graphviz

@@ -9,7 +9,7 @@ use mc_models::error::{Cause, Error, Result};
 use mc_models::explore::Built;
 use mc_models::output::{Sink, check_outputs};
 use mc_readers::export::{self, Format};
-use mc_readers::{Form, Reading, Target, Translation};
+use mc_readers::{Form, Reading, Target, Translation, jani};
 
 use crate::job::{Loader, refuse_unused};
 use crate::{ModelSpec, Options};
@@ -19,6 +19,7 @@ use crate::{ModelSpec, Options};
 enum Product {
     Chain(Format),
     ReachabilityGraph,
+    Jani,
     Translation(Target),
 }
 
@@ -28,6 +29,7 @@ const FORMATS: &[(&str, Product)] = &[
     ("pexp", Product::Chain(Format::Pexp)),
     ("drn", Product::Chain(Format::Drn)),
     ("umb", Product::Chain(Format::Umb)),
+    ("jani", Product::Jani),
     ("mrmc", Product::Chain(Format::Mrmc)),
     ("dot", Product::Chain(Format::Dot)),
     ("graph", Product::ReachabilityGraph),
@@ -39,8 +41,8 @@ const FORMATS: &[(&str, Product)] = &[
 impl ModelSpec {
     /// Writes the model to `path`, and beside it if the format has several files; returns them all.
     ///
-    /// The `format` is `mrm`, `prism`, `pexp`, `drn`, `umb`, `mrmc`, `dot`, `graph`, `tree`, `spa`
-    /// or `mioa`. Without one, the extension decides. Links are followed, and pipes are streamed to.
+    /// The `format` is `mrm`, `prism`, `pexp`, `drn`, `umb`, `jani`, `mrmc`, `dot`, `graph`, `tree`,
+    /// `spa` or `mioa`. Without one, the extension decides. Links are followed, and pipes are streamed to.
     /// A read-only file, or one of [`ModelSpec::files`], is refused; a failure replaces no file.
     pub fn export(
         &self,
@@ -85,6 +87,7 @@ fn write(
             Form::Network(network) => export::draw_graph(&network, budget)?,
             listed => return write_states(listed, Format::Dot, sink, loader, budget),
         },
+        Product::Jani => as_jani(form()?, loader, budget)?,
         Product::Translation(target) => {
             let reading = Reading { constants, budget: budget.clone(), ..Reading::default() };
             let Translation { text, constants: own } = loader.spec.translate(target, &reading)?;
@@ -93,6 +96,23 @@ fn write(
         }
     };
     sink.write(&|out| out.write_all(text.as_bytes()))
+}
+
+/// A network stays one, unless JANI cannot say what it does.
+fn as_jani(form: Form, loader: Loader<'_>, budget: &Budget) -> Result<String> {
+    let name = loader.spec.name().file_stem().unwrap_or_default().to_string_lossy();
+    if let Form::Network(network) = &form {
+        match jani::export::of_network(network, &name, budget) {
+            Err(why) if why.cause() == Cause::Unsupported => {
+                budget.warn(format!("the model is written state by state, since {why}"));
+            }
+            outcome => return outcome,
+        }
+    }
+    match loader.listed(form, "exporting", &Needs::everything(), budget)? {
+        Built::Automaton(automaton) => jani::export::of_automaton(&automaton, &name, budget),
+        Built::Chain(chain) => jani::export::of_chain(&chain, &name, budget),
+    }
 }
 
 fn write_states(
@@ -120,7 +140,7 @@ fn write_states(
 fn product(path: &Path, format: Option<&str>) -> Result<Product> {
     let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
     let name = match (format, extension.as_str()) {
-        (Some(name), _) | (None, name @ ("spa" | "mioa")) => name,
+        (Some(name), _) | (None, name @ ("spa" | "mioa" | "jani")) => name,
         (None, _) => return Format::of(path).map(Product::Chain),
     };
     let found = FORMATS.iter().find(|(known, _)| known.eq_ignore_ascii_case(name));

@@ -10,6 +10,7 @@ mod engines;
 mod estimates;
 mod expectations;
 mod formats;
+mod jani;
 mod lares;
 mod library;
 mod manual;

@@ -123,7 +123,8 @@ pub fn start_losses(initial: &Initial, rewards: &[Reward]) -> [(bool, &'static s
     ]
 }
 
-fn listed(chain: &Mrm) -> Cow<'_, Transitions> {
+/// The transitions of `chain`, from its matrix if it does not list them.
+pub fn listed(chain: &Mrm) -> Cow<'_, Transitions> {
     chain.transitions.as_ref().map(Cow::Borrowed).unwrap_or_else(|| {
         let (starts, targets, rates) = chain.rates.slices();
         let silent = |(&target, &rate): (&StateId, &f64)| Transition {

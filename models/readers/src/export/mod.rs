@@ -15,6 +15,7 @@ mod umb;
 use std::path::{Path, PathBuf};
 
 use self::contents::Contents;
+pub(super) use self::contents::listed;
 pub(super) use self::dot::quote;
 use self::flat::Flat;
 pub use self::graph::draw_graph;
@@ -57,7 +58,7 @@ impl Format {
                 let message =
                     format!("cannot tell the format of {} from its extension", path.display());
                 Err(Error::input(message)
-                    .help("mc writes .mrm, .tra, .pexp, .drn, .umb, .dot, .spa and .mioa"))
+                    .help("mc writes .mrm, .tra, .pexp, .drn, .umb, .jani, .dot, .spa and .mioa"))
             }
         }
     }
