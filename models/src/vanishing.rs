@@ -12,6 +12,8 @@ use crate::network::{Expr, Network, Start, Timing, VarId, describe};
 /// The markings that are searched, times the places and transitions of the net. That takes about
 /// ten milliseconds.
 const MAX_WORK: usize = 200_000;
+/// A larger net is not even copied, since the search would hardly leave its start.
+const MAX_SIZE: usize = MAX_WORK / 20;
 
 /// A net with immediate transitions.
 #[derive(Debug)]
@@ -47,11 +49,19 @@ impl Vanishing {
     pub fn of(network: &Network) -> Option<Self> {
         let immediate = network.activities.iter().filter(|it| it.timing != Timing::Timed);
         let changed: BTreeSet<_> = immediate.flat_map(|it| it.step.dependencies().writes).collect();
-        (!changed.is_empty()).then(|| Self {
-            network: network.clone(),
-            changed,
-            sample: OnceLock::new(),
-        })
+        if changed.is_empty() {
+            return None;
+        }
+        let mut copy = Network::new(&network.source);
+        let sample = if size(network) > MAX_SIZE {
+            OnceLock::from(Sample::default())
+        } else {
+            copy.variables.clone_from(&network.variables);
+            copy.activities.clone_from(&network.activities);
+            copy.start = network.start.clone();
+            OnceLock::new()
+        };
+        Some(Self { network: copy, changed, sample })
     }
 
     /// Whether an immediate transition may change the truth of `condition`.
@@ -73,14 +83,17 @@ impl Vanishing {
     }
 }
 
+fn size(network: &Network) -> usize {
+    network.variables.len() + network.activities.len()
+}
+
 impl Sample {
     fn of(network: &Network) -> Self {
         let mut sample = Self::default();
         let Start::State(start) = &network.start else { return sample };
         sample.markings.insert(start.clone());
-        let size = network.variables.len() + network.activities.len();
         let mut next = 0;
-        while next < sample.markings.len() && sample.markings.len() * size <= MAX_WORK {
+        while next < sample.markings.len() && sample.markings.len() * size(network) <= MAX_WORK {
             let Ok(found) = firings(network, &sample.markings[next], Progress::Maximal) else {
                 return sample;
             };

@@ -16,6 +16,8 @@ const RULE: &str = "formulas see only tangible markings, though Storm counts van
 pub(super) fn warn(evaluation: &Evaluation<'_>, property: &Property, answer: &Answer) {
     let (space, scope) = (evaluation.space, evaluation.space.scope());
     let Some(vanishing) = &scope.vanishing else { return };
+    // A part of a model does not show that a condition holds in no marking.
+    let is_whole = space.partial().is_none();
     let mut conditions = Vec::new();
     collect(&property.formula, &mut conditions);
     conditions.retain(|written| scope.condition(written).is_ok());
@@ -27,7 +29,7 @@ pub(super) fn warn(evaluation: &Evaluation<'_>, property: &Property, answer: &An
             continue;
         }
         let Ok(states) = space.satisfying(written) else { continue };
-        let is_constant = states.is_empty() || states.count() == states.universe();
+        let is_constant = is_whole && (states.is_empty() || states.count() == states.universe());
         // `G a` is held as `!F !a`, where `!a` has the place of `a`.
         let is_implicit = matches!(&written.kind, Kind::Unary(_, it) if it.span == written.span);
         if !is_constant && (is_implicit || goal != Some(written)) {

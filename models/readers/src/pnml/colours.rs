@@ -2,6 +2,7 @@
 //! `a.Red` for those of each colour.
 
 use indexmap::IndexSet;
+use mc_models::error::{Error, Result};
 use mc_models::syntax::ast::Name;
 
 use crate::gspn::foreign::split_outside_brackets;
@@ -9,22 +10,29 @@ use crate::gspn::foreign::split_outside_brackets;
 /// The colour of a number that stands alone.
 const PLAIN: &str = "Default";
 
+/// Each multiplies the places. In PIPE they are added one by one, in a dialogue.
+const MAX_COLOURS: usize = 256;
+
 /// The colours that the markings and arcs of a net name.
 #[derive(Default)]
 pub struct Colours(IndexSet<String>);
 
 impl Colours {
     /// Those in the `labels`.
-    pub fn of(labels: impl Iterator<Item = Name>) -> Self {
+    pub fn of(labels: impl Iterator<Item = Name>) -> Result<Self> {
         let (mut colours, mut has_plain) = (IndexSet::new(), false);
-        for (colour, _) in labels.flat_map(|label| counts(&label)) {
+        for (colour, count) in labels.flat_map(|label| counts(&label)) {
             has_plain |= colour.is_none();
             colours.extend(colour);
+            if colours.len() > MAX_COLOURS {
+                let excess = format!("the net has more than {MAX_COLOURS} colours");
+                return Err(Error::limit(count.span, excess));
+            }
         }
         if has_plain && colours.len() > 1 {
             colours.insert(PLAIN.to_owned());
         }
-        Self(colours)
+        Ok(Self(colours))
     }
 
     /// The colours that need places of their own.

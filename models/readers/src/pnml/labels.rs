@@ -76,14 +76,21 @@ impl Labels {
         })
     }
 
+    /// Lets the expressions from now on use the capacities of `places`. No capacity is 0.
+    pub fn know_capacities(&mut self, places: &[Place]) {
+        for Place { name, capacity, .. } in places {
+            let none = || Expr::literal(Value::Int(0), name.span);
+            self.capacities.insert(name.text.clone(), capacity.clone().unwrap_or_else(none));
+        }
+    }
+
     /// The place, and then those for its colours.
-    pub fn place(&mut self, node: Node<'_, '_>, name: Name) -> Result<Vec<Place>> {
+    pub fn place(&self, node: Node<'_, '_>, name: Name) -> Result<Vec<Place>> {
         refuse(node, &["hlinitialMarking", "type"], "coloured nets; unfold it first")?;
         // PIPE writes 0 for no bound, and Storm -1.
         let unbounded = |text: &Name| matches!(text.text.rsplit(',').next(), Some("0" | "-1"));
         let capacity = label(node, "capacity").filter(|text| !unbounded(text));
         let capacity = capacity.map(|text| self.total(&text)).transpose()?;
-        self.capacities.extend(capacity.clone().map(|value| (name.text.clone(), value)));
         let marking = label(node, "initialMarking").unwrap_or(Name::new("0", name.span));
         let (counts, tokens) = (self.counts(&marking)?, Some(self.total(&marking)?));
         let part = |colour| self.colours.part(&name.text, colour);
@@ -184,7 +191,6 @@ impl Labels {
             (Kind::Call(function, _), [Kind::Name(id)]) if function.text == CAPACITY => {
                 match self.capacities.get(&place(id)) {
                     Some(capacity) => capacity.kind.clone(),
-                    None if self.places.values().any(|name| *name == place(id)) => zero,
                     // Resolving it says that it is unknown.
                     None => Kind::Name(id.clone()),
                 }

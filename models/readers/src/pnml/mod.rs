@@ -76,7 +76,7 @@ fn convert(objects: &[Node<'_, '_>], source: &Source, budget: &Budget) -> Result
         arcs.iter().filter(|&&arc| !matches!(arcs::role(arc, Role::Input), Ok(Role::Inhibitor)));
     let markings = places.iter().filter_map(|&place| label(place, "initialMarking"));
     let weight = |&arc| label(arc, "inscription").unwrap_or(Name::new("1", xml::place(arc)));
-    let colours = Colours::of(markings.chain(moving.map(weight)));
+    let colours = Colours::of(markings.chain(moving.map(weight)))?;
     let unfolded = (places.len() + arcs.len()) as f64 * colours.unfolded().count() as f64;
     budget.reserve("unfolding the colours", unfolded * BYTES_PER_PLACE)?;
     let named = ids.iter().cloned().zip(place_names.iter().map(|name| name.text.clone()));
@@ -88,6 +88,7 @@ fn convert(objects: &[Node<'_, '_>], source: &Source, budget: &Budget) -> Result
         coloured.extend(parts.drain(1..));
         net.places.append(&mut parts);
     }
+    labels.know_capacities(&net.places);
     for node in all("definition") {
         net.definitions.push(labels.parameter(node)?);
     }
