@@ -129,3 +129,32 @@ fn a_goal_that_only_vanishes_gets_a_warning() {
         assert!(!warnings(&[&net, formula]).contains("vanishing"), "{formula}");
     }
 }
+
+#[test]
+fn a_scheduler_chooses_among_transitions_without_a_weight() {
+    let scratch = Scratch::new();
+    let native = scratch.file(
+        "a.gspn",
+        "place a = 1, b, x, y, z\ntimed t: a -> b rate 1\nimmediate i: b -> x weight 1\n\
+         immediate j: b -> y weight 3\nimmediate k: b -> z weight ? #open",
+    );
+    assert_near(&result(&[&native, "Pmax=?[F y=1]"]), 0.75, 1e-6);
+    assert_near(&result(&[&native, "Pmin=?[F y=1]"]), 0.0, 0.0);
+    assert_near(&result(&[&native, "P=?[F y=1]", "--resolve", "uniform"]), 0.375, 1e-6);
+
+    let imported = |weight: &str| {
+        let transition = |name: &str, weight: &str| {
+            format!(
+                "<place id='{name}'/><transition id='to_{name}'><timed>false</timed><rate>{weight}</rate></transition>
+                 <arc source='a' target='to_{name}'/><arc source='to_{name}' target='{name}'/>"
+            )
+        };
+        let nodes = transition("x", "0") + &transition("y", weight);
+        let start = "<place id='a'><initialMarking>1</initialMarking></place>";
+        scratch.file("a.pnml", format!("<pnml><net>{start}{nodes}</net></pnml>"))
+    };
+    assert_near(&result(&[&imported("0.0"), "Pmax=?[F x=1]"]), 1.0, 0.0);
+    assert_near(&result(&[&imported("0.0"), "Pmin=?[F x=1]"]), 0.0, 0.0);
+    assert_near(&result(&[&imported("2"), "P=?[F y=1]"]), 1.0, 0.0);
+    assert_warns(&["info", &imported("2")], "`to_x` has the weight 0");
+}

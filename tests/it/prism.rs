@@ -187,3 +187,41 @@ fn flat_chains_of_operators_may_have_any_length() {
         assert_near(&result(&[&model, &expr]), value, 0.0);
     }
 }
+
+#[test]
+fn a_counter_that_is_too_wide_for_diagrams_is_refused_at_once() {
+    let scratch = Scratch::new();
+    let counter = |end: &str| {
+        let text = format!(
+            "ctmc module m x : [0..2000000000]; b : bool; [] !b -> (b'=true);
+               [] b & x<{end} -> (x'=x+2) & (b'=false); [] x>1 -> (x'=x-2); endmodule"
+        );
+        scratch.file("counter.sm", text)
+    };
+    assert_refused(&["info", &counter("2000000000"), "--symbolic"], &["`x` takes more than"]);
+    assert_eq!(json(&["info", &counter("2000"), "--symbolic"])["model"]["states"], 2002);
+}
+
+#[test]
+fn the_commands_of_a_markov_automaton_are_choices_with_distributions() {
+    let scratch = Scratch::new();
+    let text = "ma module m s : [0..4]; <> s=0 -> 2 : (s'=1);
+          [a] s=1 -> 0.25 : (s'=2) + 0.75 : (s'=3); [] s=1 -> 0.1 : (s'=2) + 0.9 : (s'=3);
+          <> s=1 -> 100 : (s'=4); endmodule
+        module n b : bool; [a] !b -> 0.5 : (b'=true) + 0.5 : true; endmodule
+        rewards [a] true : 8; s=0 : 1; endrewards";
+    let model = scratch.file("a.ma", text);
+    for (formula, value) in [
+        ("Pmax=?[F s=2]", 0.25),
+        ("Pmin=?[F s=2]", 0.1),
+        ("Pmax=?[F s=2 & b]", 0.125),
+        ("Pmax=?[F s=4]", 0.0),
+        ("Tmin=?[F s=1]", 0.5),
+        ("Rmax=?[F s>1]", 8.5),
+    ] {
+        assert_near(&result(&[&model, formula]), value, 1e-5);
+    }
+    let faulty = |old, new| scratch.file("b.ma", text.replace(old, new));
+    assert_refused(&["info", &faulty("0.75", "1.75")], &["add up to 2"]);
+    assert_refused(&["info", &faulty("[a] !b", "<a> !b")], &["`a` stands both"]);
+}
