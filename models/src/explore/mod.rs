@@ -40,6 +40,7 @@ pub use orbits::small_quotient;
 pub use ranges::{has_range_of, outgrows_memory, reward_range};
 pub use region::Region;
 pub use start::initial_states;
+pub(crate) use witness::exceeding;
 
 use rayon::prelude::*;
 

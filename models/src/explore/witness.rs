@@ -129,11 +129,10 @@ pub fn unbounded(network: &Network, path: &Path) -> Option<Error> {
     // An early part makes a short witness, but only a late one may be past all thresholds.
     let mut growing: Vec<_> = growing.take(WINDOW * MAX_ATTEMPTS).collect();
     growing.sort_by_key(|(_, part)| part.start.min(last - part.end) + part.len());
-    let (slopes, part) = growing.into_iter().take(MAX_ATTEMPTS).find(|(slopes, part)| {
-        part.clone().all(|at| {
-            repeats(network, path.activities[at], &path.states[at], &path.states[at + 1], slopes)
-        })
-    })?;
+    let (slopes, part) = growing
+        .into_iter()
+        .take(MAX_ATTEMPTS)
+        .find(|(slopes, part)| part.clone().all(|at| repeats(network, path, at, slopes, None)))?;
     let variable = &network.variables[slopes.iter().position(|&slope| slope != 0.0)?].name;
     let (state, activities) =
         (describe(&network.variables, &path.states[part.start]), &path.activities[part.clone()]);
@@ -143,6 +142,40 @@ pub fn unbounded(network: &Network, path: &Path) -> Option<Error> {
     );
     let error = located(network, message, activities).help(path.way_to(network, part.start));
     Some(error.with_cause(Cause::Unbounded))
+}
+
+/// The index of a variable that takes more than `count` values, if a walk from `start` proves it.
+pub fn exceeding(network: &Network, start: &[i32], count: usize) -> Option<usize> {
+    let is_wide = |&id: &usize| {
+        let (low, high) = network.variables[id].domain.bounds();
+        low.abs_diff(high) as usize >= count
+    };
+    let wide: Vec<usize> = (0..start.len()).filter(is_wide).collect();
+    let distance =
+        |to: &[i32]| wide.iter().map(|&id| u64::from(to[id].abs_diff(start[id]))).sum::<u64>();
+    let mut path = Path { states: vec![start.to_vec()], activities: Vec::new(), whole: true };
+    while !wide.is_empty() && path.states.len() < WINDOW {
+        let mut moves = firings(network, path.states.last()?, Progress::Maximal).ok()?;
+        moves.retain(|firing| !path.states.contains(&firing.target));
+        let furthest = moves.into_iter().max_by_key(|firing| distance(&firing.target))?;
+        path.states.push(furthest.target);
+        path.activities.push(furthest.activity);
+    }
+    let (last, times) = (path.activities.len(), count as f64);
+    (0..last).rev().find_map(|first| {
+        let changes = path.states[first].iter().zip(&path.states[last]);
+        let slopes: Vec<f64> = changes.map(|(&a, &b)| f64::from(b) - f64::from(a)).collect();
+        let fits = |state: &[i32]| {
+            network.variables.iter().zip(state).zip(&slopes).all(|((variable, &value), slope)| {
+                let (low, high) = variable.domain.bounds();
+                (f64::from(low)..=f64::from(high)).contains(&(f64::from(value) + times * slope))
+            })
+        };
+        let goes_on = |at: usize| {
+            fits(&path.states[at + 1]) && repeats(network, &path, at, &slopes, Some(times))
+        };
+        slopes.iter().position(|&slope| slope != 0.0).filter(|_| (first..last).all(goes_on))
+    })
 }
 
 /// The change from one state to another, if there is one and the domains let it go on for ever.
@@ -159,8 +192,10 @@ fn growth(network: &Network, from: &[i32], to: &[i32]) -> Option<Vec<f64>> {
         .then(|| from.iter().zip(to).map(|(&a, &b)| f64::from(b) - f64::from(a)).collect())
 }
 
-/// Whether `activity` moves from `from + k slopes` to `to + k slopes` for every `k`.
-fn repeats(network: &Network, activity: usize, from: &[i32], to: &[i32], slopes: &[f64]) -> bool {
+/// Whether the move `at` of `path` is possible shifted by `k slopes`, for every `k` up to `times`.
+fn repeats(network: &Network, path: &Path, at: usize, slopes: &[f64], times: Option<f64>) -> bool {
+    let (activity, from, to) =
+        (path.activities[at], &path.states[at][..], &path.states[at + 1][..]);
     let ray = |state: &[i32]| -> Vec<_> {
         state
             .iter()
@@ -169,6 +204,11 @@ fn repeats(network: &Network, activity: usize, from: &[i32], to: &[i32], slopes:
             .collect()
     };
     let (sources, targets) = (ray(from), ray(to));
+    let up_to = |ray: &Enclosure| {
+        let Some(end) = times.map(|times| ray.low + times * ray.slope) else { return *ray };
+        Enclosure::between(ray.low.min(end), ray.low.max(end))
+    };
+    let passed: Vec<_> = sources.iter().map(up_to).collect();
     let (activity, at) = (&network.activities[activity], At { network, state: from });
     let mut rivals = network
         .activities
@@ -181,9 +221,9 @@ fn repeats(network: &Network, activity: usize, from: &[i32], to: &[i32], slopes:
         }
         reached == targets
             && at.join(joint_move).is_ok()
-            && takes_part(&activity.step, joint_move, &sources)
+            && takes_part(&activity.step, joint_move, &passed)
     };
-    rivals.all(|rival| enabled(&rival.step, &sources) == Some(false))
+    rivals.all(|rival| enabled(&rival.step, &passed) == Some(false))
         && at.joint_moves(&activity.step).is_ok_and(|joint_moves| joint_moves.iter().any(arrives))
 }
 

@@ -16,7 +16,7 @@ use super::values;
 use crate::budget::Budget;
 use crate::chain::Needs;
 use crate::error::{Cause, Error, Result};
-use crate::explore::{Progress, explore, firings, initial_states};
+use crate::explore::{Progress, exceeding, explore, firings, initial_states};
 use crate::network::{Network, Start, VarId, describe};
 
 /// The work that may be spent on states that are not known to be reachable.
@@ -149,6 +149,7 @@ impl Search<'_> {
             if round >= QUICK_ROUNDS {
                 if round == QUICK_ROUNDS {
                     self.refuse_unbounded()?;
+                    self.refuse_wide()?;
                 }
                 self.search_explicitly(&before, self.forest.work() - work)?;
             }
@@ -251,6 +252,14 @@ impl Search<'_> {
             Err(error) if matches!(error.cause(), Cause::Input | Cause::Unbounded) => Err(error),
             _ => budget.check(),
         }
+    }
+
+    /// Refuses a variable that counts too far, before the diagrams have grown with it.
+    fn refuse_wide(&self) -> Result<()> {
+        let start =
+            self.order.state(&self.forest.first(&self.states).expect("some state is initial"));
+        let wide = exceeding(self.network, &start, values::MAX_VALUES);
+        wide.map_or(Ok(()), |id| Err(values::too_many(&self.network.variables[id])))
     }
 
     /// Makes the values known that are `found` at some places.

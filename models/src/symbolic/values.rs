@@ -9,7 +9,7 @@ use crate::network::{Domain, Network, Variable};
 /// A declared range with no more values than this is known from the start.
 const SMALL_RANGE: i64 = 512;
 /// The most values of one variable.
-const MAX_VALUES: usize = 1 << 23;
+pub const MAX_VALUES: usize = 1 << 23;
 
 /// Whether all values of `variable` are known from the start.
 pub fn is_small(variable: &Variable) -> bool {
@@ -38,8 +38,7 @@ pub fn initial(network: &Network, starts: &[Vec<i32>]) -> Vec<Vec<i32>> {
 pub fn widened(variable: &Variable, known: &[i32], found: &[i32]) -> Result<Vec<i32>> {
     let values = ascending(known.iter().chain(found).copied());
     if values.len() > MAX_VALUES {
-        let message = format!("`{}` takes more than {MAX_VALUES} values, the limit", variable.name);
-        return Err(Error::new(Cause::Size, message).help("is the model unbounded?"));
+        return Err(too_many(variable));
     }
     let (least, most) = (values[0], values[values.len() - 1]);
     if least.abs_diff(most) as usize > 4 * values.len() {
@@ -50,6 +49,12 @@ pub fn widened(variable: &Variable, known: &[i32], found: &[i32]) -> Result<Vec<
     let least = least.saturating_sub(reach(least < known[0])).max(low);
     let most = most.saturating_add(reach(most > known[known.len() - 1])).min(high);
     Ok(if least.abs_diff(most) as usize >= MAX_VALUES { values } else { (least..=most).collect() })
+}
+
+/// The refusal of a variable with more than [`MAX_VALUES`].
+pub fn too_many(variable: &Variable) -> Error {
+    let message = format!("`{}` takes more than {MAX_VALUES} values, the limit", variable.name);
+    Error::new(Cause::Size, message).help("is the model unbounded?")
 }
 
 fn ascending(values: impl Iterator<Item = i32>) -> Vec<i32> {
