@@ -4,11 +4,11 @@ use mc_logic::formula::Property;
 use mc_models::budget::Budget;
 use mc_models::chain::Needs;
 use mc_models::error::{Cause, Error, Result};
-use mc_models::explore::{Region, has_range_of, outgrows_memory};
+use mc_models::explore::{Region, has_range_of, is_unbounded_early, outgrows_memory};
 use mc_models::network::{Choices, Network, Scope};
 use mc_readers::Form;
 
-use super::truncation::{Emit, Truncation};
+use super::truncation::{Emit, Truncation, stop_where_decided};
 use super::{IndexedSpace, Loader};
 use crate::check::{Checker, Outside, Partial, Settings, can_sample};
 use crate::{Answer, Count, Size};
@@ -54,12 +54,15 @@ impl Prepared {
         samples: bool,
         budget: &Budget,
     ) -> Result<Self> {
-        let network = match &form {
-            Form::Network(it) if is_plain(it) && (samples || has_range_of(it, WIDE_RANGE)) => {
-                (**it).clone()
-            }
-            _ => return loader.build(form, needs, budget).map(Self::Whole),
+        let Form::Network(network) = &form else {
+            return loader.build(form, needs, budget).map(Self::Whole);
         };
+        let (is_plain, is_wide) = (is_plain(network), has_range_of(network, WIDE_RANGE));
+        let samples = samples && is_plain;
+        if !(samples || is_wide) {
+            return loader.build(form, needs, budget).map(Self::Whole);
+        }
+        let network = (**network).clone();
         let at_most = |own: Option<u64>, limit: u64| match samples {
             true => Some(own.map_or(limit, |own| own.min(limit))),
             false => own,
@@ -69,7 +72,7 @@ impl Prepared {
             memory: at_most(budget.memory, MAX_SIMULATED_BYTES),
             ..budget.clone()
         };
-        let obstacle = if outgrows_memory(&network, budget) {
+        let obstacle = if is_plain && outgrows_memory(&network, budget) {
             Obstacle::TooLarge
         } else {
             // Decision diagrams would keep the limits for their later work.
@@ -80,8 +83,11 @@ impl Prepared {
                     budget.note(error.message());
                     match error.cause() {
                         Cause::Unbounded => Obstacle::Infinite,
+                        Cause::Input if is_plain && is_unbounded_early(&network, budget) => {
+                            Obstacle::Infinite
+                        }
                         Cause::Memory | Cause::Size if samples => Obstacle::Skipped,
-                        Cause::Memory => Obstacle::TooLarge,
+                        Cause::Memory if is_plain => Obstacle::TooLarge,
                         _ => return Err(error),
                     }
                 }
@@ -111,7 +117,7 @@ impl Prepared {
             }
             Self::Unbuilt(_) => Count::Uncounted,
         };
-        Size { states: None, transitions: None, count }
+        Size::missing(count)
     }
 
     /// Passes each property's index and answer to `emit`, not always in order, until `emit` fails.
@@ -184,8 +190,13 @@ impl Unbuilt {
         emit: Emit<'_>,
     ) -> Result<()> {
         if loader.options.all_states {
-            let message = "Options::all_states lists the states, but this model has too many";
+            let message = "the model has too many states to give the value of each";
             return Err(Error::new(Cause::Unsupported, message).help("give the variables bounds"));
+        }
+        if !is_plain(&self.network) {
+            let mut answer =
+                |&index: &usize| emit(index, self.cut(loader, &properties[index], budget));
+            return indices.iter().try_for_each(&mut answer);
         }
         if loader.options.symbolic {
             budget.warn(
@@ -201,6 +212,23 @@ impl Unbuilt {
         let (network, needs) = (&self.network, &self.needs);
         Truncation { network, is_infinite, needs, settings: &settings, budget }
             .answer_all(properties, indices, emit)
+    }
+
+    /// The answer from the states that paths meet until `property` is decided, which must be finitely many.
+    fn cut(&self, loader: Loader<'_>, property: &Property, budget: &Budget) -> Result<Answer> {
+        let mut network = self.network.clone();
+        stop_where_decided(&mut network, [property.formula.clone()], &self.needs);
+        let built = loader.build(Form::Network(network.into()), &self.needs, budget);
+        let built = built.map_err(|error| match error.cause() {
+            Cause::Unbounded => error.help(
+                "with open choices, only finitely many states may come before the formula is decided",
+            ),
+            _ => error,
+        })?;
+        let (space, explored) = (built.space(), built.size().states.map(|states| states as usize));
+        let answer =
+            Checker::new(space, &loader.options.settings, budget)?.answer(property, false)?;
+        Ok(Answer { explored, ..Answer::new(property, answer, space) })
     }
 
     /// Answers what single paths can tell, and returns the indices of the other properties.

@@ -13,11 +13,11 @@ use mc_logic::needs::needs;
 use mc_models::budget::{Budget, Observer};
 use mc_models::chain::Needs;
 use mc_models::error::{Cause, Error, Result};
-use mc_readers::Model;
+use mc_readers::{Form, Model};
 
 use super::{Emit, Questions, lock};
-use crate::job::{Grid, Loader, Prepared, model_constants, refuse_unused};
-use crate::{Answer, ModelSpec, Options, Size, Value};
+use crate::job::{Grid, Loader, Prepared, model_constants, refuse_unused, stop_where_decided};
+use crate::{Answer, Count, ModelSpec, Options, Size, Value};
 
 /// At most this many points of a group are bound and checked together.
 const BATCH: usize = 20_000;
@@ -29,6 +29,7 @@ pub struct Sweep {
     formulas: Vec<String>,
     files: Vec<PathBuf>,
     shard: Option<(usize, usize)>,
+    is_uncounted: bool,
 }
 
 /// What a sweep has finished.
@@ -92,6 +93,12 @@ impl Sweep {
         self.shard = Some((index, count));
         self
     }
+
+    /// Does without the size of the model, so that exploring may stop where the formulas are decided.
+    pub fn uncounted(mut self, is_uncounted: bool) -> Self {
+        self.is_uncounted = is_uncounted;
+        self
+    }
 }
 
 impl ModelSpec {
@@ -120,7 +127,8 @@ impl ModelSpec {
             let shard = Shard::new(index, count)
                 .ok_or_else(|| Error::input(format!("there is no shard {index} of {count}")))?;
             emit(SweepEvent::Started { swept, formulas: questions.properties.len() });
-            Study { loader: Loader::new(self, options), questions, grid, shard }.run(budget, &emit)
+            let (loader, is_uncounted) = (Loader::new(self, options), sweep.is_uncounted);
+            Study { loader, questions, grid, shard, is_uncounted }.run(budget, &emit)
         })
     }
 }
@@ -130,6 +138,7 @@ struct Study<'a> {
     questions: Questions,
     grid: Grid,
     shard: Shard,
+    is_uncounted: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -278,13 +287,24 @@ impl Study<'_> {
 
     fn check_group(
         &self,
-        Opened { model, questions, needs }: Opened,
+        Opened { mut model, questions, needs }: Opened,
         group: &[usize],
         budget: &Budget,
         emit: Emit<'_, SweepEvent>,
     ) -> Result<()> {
+        let mut is_cut = false;
+        // A condition on many variables makes decision diagrams larger, not smaller.
+        if let Form::Network(network) = &mut model.form
+            && self.is_uncounted
+            && !self.loader.options.symbolic
+        {
+            let bound =
+                |&point: &usize| Vec::from_iter(questions.bound(&self.grid.point(point)).flatten());
+            let formulas = group.iter().flat_map(bound).map(|property| property.formula);
+            is_cut = stop_where_decided(network, formulas, &needs);
+        }
         let built = Prepared::new(self.loader, model.form, &needs, budget)?;
-        let size = built.size();
+        let size = if is_cut { Size::missing(Count::Uncounted) } else { built.size() };
         emit(SweepEvent::Built(size));
         let fail = |point, error| {
             let coordinates = self.grid.coordinates(point);

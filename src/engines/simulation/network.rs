@@ -21,7 +21,7 @@ const MAX_MOVES: u64 = 1 << 22;
 /// After so many moves in a row that change nothing, a state is examined for a way out.
 const IDLE_MOVES: u32 = 32;
 /// The cost of a move in jumps of a chain: some for itself, and one for so many operators that it
-/// has to evaluate. Measured on the queues and reaction networks of `benches`.
+/// has to evaluate. They are rough counts of instructions, and only set the default number of runs.
 const JUMPS_TO_MOVE: u64 = 3;
 const OPERATORS_PER_JUMP: f64 = 8.0;
 

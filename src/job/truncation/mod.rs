@@ -4,6 +4,7 @@
 //! so far, and from that its `growth`. The checker accounts for the paths that leave the region, and
 //! `docs/unbounded.md` has the rules by which the rounds end.
 
+mod cut;
 mod growth;
 mod occupancy;
 mod plan;
@@ -20,12 +21,16 @@ use mc_models::network::Network;
 
 use crate::check::{Checker, Loss, NEGLIGIBLE, Outside, Partial, Settings};
 use crate::{Answer, ErrorKind, Verdict};
+pub(crate) use cut::stop_where_decided;
 use growth::Explored;
 use occupancy::Occupancy;
 use plan::{Plan, unsupported};
 
 /// The states of the first region. Fewer would save no time that a user notices.
 const FIRST_STATES: usize = 128;
+/// An estimate without a time bound needs so many states, which take some milliseconds. A queue that
+/// turns unstable only when it is long looks stable in a smaller region.
+const LEAST_FOR_LONG_RUN: usize = 1 << 12;
 /// A region doubles, but grows by this factor once its error is within `NEAR` times of enough.
 const LAST_GROWTH: f64 = 1.4;
 const NEAR: f64 = 1e3;
@@ -138,10 +143,16 @@ impl Rounds<'_> {
         // The probability of leaving that is expected to be enough.
         let mut enough = f64::INFINITY;
         let (mut least_error, mut longest, mut idle) = (f64::INFINITY, 0.0, 0);
+        let mut has_warned = false;
         let end = loop {
             let most = budget.max_states.map_or(usize::MAX, |most| most as usize);
             let limit = match explored.grow(&occupancy, states.min(most), budget) {
-                Err(error) if matches!(error.cause(), Cause::Memory | Cause::Size) => Some(error),
+                // A fault in a state that paths all but never meet does not change a result.
+                Err(error)
+                    if matches!(error.cause(), Cause::Memory | Cause::Size | Cause::Input) =>
+                {
+                    Some(error)
+                }
                 grown => grown.map(|()| budget.admit_states(states as u64).err())?,
             };
             if explored.is_closed() {
@@ -185,6 +196,14 @@ impl Rounds<'_> {
             if self.pending.is_empty() {
                 return Ok(());
             }
+            if let Some(escape) = occupancy.escape.filter(|_| is_large && !has_warned) {
+                has_warned = true;
+                budget.warn(format!(
+                    "paths leave the likeliest {} states with a probability of {escape:.1e}, so more \
+                     are explored; a larger Options::epsilon, or Options::engine simulation, is faster",
+                    explored.states()
+                ));
+            }
 
             let lasts_longer =
                 self.plan.horizon.is_finite() && occupancy.total() > (1.0 + PROGRESS) * longest;
@@ -211,6 +230,9 @@ impl Rounds<'_> {
             }
             let growth = if excess < NEAR && idle == 0 { LAST_GROWTH } else { 2.0 };
             states = (growth * explored.states() as f64) as usize;
+            if excess <= 1.0 && self.plan.horizon.is_infinite() {
+                states = states.max(LEAST_FOR_LONG_RUN.min(most / 2));
+            }
         };
         let states = explored.states();
         for pending in std::mem::take(&mut self.pending) {
@@ -245,6 +267,9 @@ impl Rounds<'_> {
         })?;
         answers.sort_by_key(|&(place, _)| place);
 
+        let room = budget.max_states.map_or(usize::MAX, |most| most as usize / 2);
+        let is_small =
+            self.plan.horizon.is_infinite() && explored.states() < LEAST_FOR_LONG_RUN.min(room);
         let (loss, before) = (*part.loss(), self.pending.len());
         for (mut pending, (_, answer)) in std::mem::take(&mut self.pending).into_iter().zip(answers)
         {
@@ -276,8 +301,9 @@ impl Rounds<'_> {
             let is_accurate = answer.verdict != Some(Verdict::Undecided)
                 && error + pending.change <= NEGLIGIBLE.max(settings.epsilon * value);
             let is_best = loss.excess <= 1.0 && !self.plan.is_nested && pending.change <= error;
+            let is_early = is_small && loss.is_estimate && answer.error_kind != ErrorKind::Bound;
             pending.answer = Some(answer);
-            match is_closed || is_accurate || is_best {
+            match is_closed || (!is_early && (is_accurate || is_best)) {
                 true => self.finish(pending, outside, emit)?,
                 false => self.pending.push(pending),
             }
@@ -358,6 +384,7 @@ fn refusal(end: &End, last: Option<&Answer>, states: usize) -> Error {
     };
     let message = format!("the truncated model does not settle within {states} states{known}");
     match end {
+        End::Limit(fault) if fault.cause() == Cause::Input => fault.clone(),
         End::Stalled => Error::new(Cause::NoConvergence, message)
             .help("more states do not help: the model may be unstable, or explode in finite time"),
         End::Limit(limit) => Error::new(limit.cause(), message).help(format!(

@@ -1,8 +1,10 @@
 //! How far the paths of a formula must be followed.
 
 use mc_logic::formula::{Accrual, Bounds, Formula, Operator, PathForm, Quantity, Summary};
+use mc_logic::needs::needs;
 use mc_models::error::{Cause, Error, Result};
-use mc_models::network::{Expr, Network, Resolver, Role, Scope};
+use mc_models::explore::Region;
+use mc_models::network::{Expr, Network, Resolver, Scope};
 use mc_models::syntax::ast::Kind;
 
 /// What a formula needs of the paths from the start.
@@ -32,6 +34,9 @@ impl Plan {
             }
         };
         match operator {
+            Operator::Measure(..) if Region::hides_actions(network, &needs([formula], None)) => {
+                Err(unsupported("a pattern with immediate actions").or_at(formula.span))
+            }
             Operator::Measure(quantity, ..) => {
                 plan = Self::of_quantity(quantity, network).map_err(|it| it.or_at(formula.span))?;
                 let outer = plan.horizon;
@@ -95,8 +100,7 @@ impl Plan {
                     PathForm::NegatedWeakUntil(a, b) => {
                         decided = Expr::any([holds(b), won(fails(a))])
                     }
-                    PathForm::Next(_) => {}
-                    PathForm::Regular(_) if !network.roles().contains(&Role::Visible) => {}
+                    form if matches!(form, PathForm::Next(_) | PathForm::Regular(_)) => {}
                     _ => return Err(unsupported("this path formula")),
                 }
             }

@@ -1,0 +1,45 @@
+//! A network that stops where some formulas are decided.
+
+use mc_logic::formula::Formula;
+use mc_models::chain::Needs;
+use mc_models::network::{Expr, Network, Step, Timing};
+
+use super::plan::Plan;
+
+/// With more different conditions, few states satisfy all, and testing them costs more than it saves.
+const MAX_CONDITIONS: usize = 16;
+
+/// Makes the states absorbing in which all `formulas` are decided, and tells whether there may be any.
+pub(crate) fn stop_where_decided(
+    network: &mut Network,
+    formulas: impl IntoIterator<Item = Formula>,
+    needs: &Needs,
+) -> bool {
+    // The new absorbing states would pass for deadlocks.
+    let sees_deadlocks =
+        needs.names.as_ref().is_none_or(|all| all.iter().any(|it| it == "deadlock"));
+    if needs.every_state || sees_deadlocks {
+        return false;
+    }
+    let mut conditions = Vec::new();
+    for formula in formulas {
+        let Ok(Plan { decided, .. }) = Plan::new(&formula, network) else { return false };
+        if decided.value().is_some_and(|value| !value.truth()) || conditions.len() == MAX_CONDITIONS
+        {
+            return false;
+        }
+        if !conditions.contains(&decided) {
+            conditions.push(decided);
+        }
+    }
+    let open = !Expr::all(conditions);
+    // A path must get through the vanishing states that formulas do not see.
+    let sees_all = network.shows_vanishing;
+    for activity in
+        network.activities.iter_mut().filter(|it| sees_all || it.timing == Timing::Timed)
+    {
+        let step = std::mem::replace(&mut activity.step, Step::Choice(Vec::new()));
+        activity.step = Step::When(open.clone(), step.into());
+    }
+    true
+}
