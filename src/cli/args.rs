@@ -77,6 +77,9 @@ pub(super) struct Check {
     /// Compute only the Ith of N parts of a sweep
     #[arg(long, value_name = "I/N", value_parser = values::shard)]
     pub shard: Option<(usize, usize)>,
+    /// Stop exploring where the formulas are decided, and give no size of the model
+    #[arg(long)]
+    pub no_count: bool,
     #[command(flatten)]
     pub model_args: ModelArgs,
     #[command(flatten)]

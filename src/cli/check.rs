@@ -35,6 +35,9 @@ pub(super) fn run(args: Check, console: &Arc<Console>) -> Result<Status> {
         refuse_file(formula)?;
         sweep = sweep.formula(formula);
     }
+    // CSV has no column for the size.
+    let shows_size = args.output.is_text() || args.output.json || args.output.html.is_some();
+    sweep = sweep.uncounted(args.no_count || !shows_size);
     if let Some((index, count)) = args.shard {
         sweep = sweep.shard(index, count);
     }

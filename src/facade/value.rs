@@ -34,7 +34,7 @@ pub struct Size {
 pub enum Count {
     /// They have been counted.
     Counted,
-    /// There are too many to build them all, or more than a simulation has use for.
+    /// They have not all been built: they are too many, or the formulas can do without.
     Uncounted,
     /// There are infinitely many.
     Infinite,
@@ -73,6 +73,10 @@ impl fmt::Display for Value {
 }
 
 impl Size {
+    pub(crate) fn missing(count: Count) -> Self {
+        Self { states: None, transitions: None, count }
+    }
+
     pub(crate) fn of(chain::Size { states, transitions }: chain::Size) -> Self {
         Self { states, transitions, count: Count::Counted }
     }

@@ -12,3 +12,4 @@ pub(crate) use grid::{Given, Grid};
 pub(crate) use loader::{IndexedSpace, Loader, RawSpace, model_constants, refuse_unused};
 pub(crate) use pool::pool;
 pub(crate) use prepared::Prepared;
+pub(crate) use truncation::stop_where_decided;

@@ -23,4 +23,5 @@ mod sampled;
 mod stiff;
 mod support;
 mod symbolic;
+mod unbounded;
 mod until;

@@ -37,7 +37,7 @@ pub use enclosure::Enclosure;
 pub use graph::{Arrow, Graph, graph};
 pub use moves::{Firing, Move, Progress, firings, moves};
 pub use orbits::small_quotient;
-pub use ranges::{has_range_of, outgrows_memory, reward_range};
+pub use ranges::{has_range_of, is_unbounded_early, outgrows_memory, reward_range};
 pub use region::Region;
 pub use start::initial_states;
 pub(crate) use witness::exceeding;

@@ -13,6 +13,8 @@ use crate::network::{
 const STATE_BYTES: f64 = 44.0;
 /// The search suspects a network at 4,096 states, and at twice as many each time.
 const PROBED_STATES: u64 = 1 << 15;
+/// Fewer than the 63 and 1,024 powers of two that whole numbers and doubles hold.
+const EARLY_STATES: [u64; 2] = [16, 512];
 
 /// Bounds on the reward per unit of time, in all states and with 0 between them, if there are any.
 pub fn reward_range(network: &Network, rules: &RewardRules, impulses: bool) -> Option<(f64, f64)> {
@@ -86,12 +88,23 @@ pub fn outgrows_memory(network: &Network, budget: &Budget) -> bool {
         for activity in &mut relaxed.activities {
             activity.step = activity.step.rewritten(&|expr| near(expr, &is_far), &|id| id);
         }
-        let quiet = Budget { max_states: Some(PROBED_STATES), observer: None, ..budget.clone() };
-        let needs = Needs { rewards: Some(Vec::new()), ..Needs::default() };
-        let probed = super::explore(&relaxed, &needs, &quiet);
-        return probed.is_err_and(|error| error.cause() == Cause::Unbounded);
+        return shows_unbounded(&relaxed, PROBED_STATES, budget);
     }
     false
+}
+
+/// Whether the first few states prove `network` to be unbounded. It may well be although its search
+/// has met a fault: a rate such as `pow(2, n)` overflows before the search grows suspicious.
+pub fn is_unbounded_early(network: &Network, budget: &Budget) -> bool {
+    network.variables.iter().any(|variable| is_open(&variable.domain))
+        && EARLY_STATES.into_iter().any(|states| shows_unbounded(network, states, budget))
+}
+
+/// The search looks for a proof when it reaches its limit on `states`.
+fn shows_unbounded(network: &Network, states: u64, budget: &Budget) -> bool {
+    let quiet = Budget { max_states: Some(states), observer: None, ..budget.clone() };
+    let needs = Needs { rewards: Some(Vec::new()), ..Needs::default() };
+    super::explore(network, &needs, &quiet).is_err_and(|error| error.cause() == Cause::Unbounded)
 }
 
 /// `expr` as it is while all whole numbers stay away from its far constants.

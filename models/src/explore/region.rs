@@ -10,7 +10,7 @@ use super::moves::{At, Progress, firings};
 use super::packing::Packing;
 use super::table::StateTable;
 use super::witness::{self, Path};
-use super::{Chain, earning, initial_states, with_entry};
+use super::{Chain, earning, initial_states, names_immediate, with_entry};
 use crate::budget::Budget;
 use crate::chain::{Initial, Mrm, Needs, Rates, StateId, Transition, Valuations};
 use crate::error::{Cause, Error, Result};
@@ -84,6 +84,11 @@ impl<'a> Region<'a> {
         region.entry.append(&mut region.chunk.matrix)?;
         region.add(&Vec::from_iter(0..region.known() as StateId))?;
         Ok(region)
+    }
+
+    /// Whether formulas with these `needs` see vanishing states, which a region does not keep.
+    pub fn hides_actions(network: &Network, needs: &Needs) -> bool {
+        needs.actions && names_immediate(network, &network.roles(), needs)
     }
 
     /// The number of known states.
