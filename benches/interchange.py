@@ -104,8 +104,11 @@ def main() -> None:
     options = parser.parse_args()
     bundled = [path for pattern in BUNDLED for path in sorted(harness.ROOT.glob(pattern))]
     models = options.models or [path for path in bundled if path.suffix != ".json"]
+    outcomes = []
     with tempfile.TemporaryDirectory() as folder:
-        outcomes = [compare(model, Path(folder) / "model.jani", options) for model in models]
+        for model in models:
+            outcomes.append(compare(model, Path(folder) / "model.jani", options))
+            print(*outcomes[-1][0], sep=" | ", file=sys.stderr)
     header = ["Model", "Type", "Written as", "Questions", "Outcome"]
     print(harness.table(header, [row for row, _ in outcomes]))
     sys.exit(not all(agrees for _, agrees in outcomes))

@@ -194,8 +194,10 @@ impl<'a> Exporter<'a> {
         // weighting them. It gets those of one edge right.
         let earns = |(activity, _): &Firing| !self.impulses[*activity].is_empty();
         if self.output.is_automaton && firings.len() > 1 && firings.iter().any(earns) {
+            // Storm takes no call in a rate.
+            let rate = self.writer.typed(&total(firings), Type::Real)?;
             let total = self.share("total_rate", &total(firings))?;
-            let (rate, destinations) = (self.call(&total)?, self.shares(firings, &total)?);
+            let destinations = self.shares(firings, &total)?;
             return self.edge(firings, higher, Some(rate), destinations);
         }
         for firing in firings {
