@@ -41,7 +41,7 @@ class Question:
 
 def questions(jani: Any, labels: int) -> Iterator[Question]:
     """The questions for an export. A variable that was renamed has its name in its comment."""
-    transient = [it for it in jani["variables"] if it.get("transient") ]
+    transient = [it for it in jani["variables"] if it.get("transient")]
     is_hidden = jani.get("x-mc-tangible-only", False)
     if is_hidden:
         tangible = transient.pop()["name"]
