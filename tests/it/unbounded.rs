@@ -80,7 +80,7 @@ fn a_yule_process_is_geometric() {
 
 #[test]
 fn what_leaves_for_ever_makes_an_estimate_or_a_refusal() {
-    let (model, limit) = (birth_death("int", 1, "2", "1"), ["--max-states", "2000"]);
+    let (model, limit) = (birth_death("int", 1, "2", "1"), ["--max-states", "5000"]);
     assert_values(&model, &limit, &[("P=?[F n=0]", 0.5, "estimate")]);
     let scratch = Scratch::new();
     let file = scratch.file("m.sm", model);
