@@ -16,9 +16,10 @@ use super::occupancy::Occupancy;
 const BATCH: usize = 512;
 /// and only those whose inflow is within so many powers of two of the greatest.
 const SPREAD: u16 = 2;
-/// A new state is taken to be occupied at most this much of the time of its predecessors. Below 1,
-/// so that a drift in one direction leaves room for the others.
-const DECAY: f64 = 0.995;
+/// The guesses know no horizon, so they would follow a drift too far. They are damped by this
+/// exponent over as many layers as the region would have behind the states that take the inflow.
+/// Chosen on QVBS's p53; a narrow front, which must get far, is hardly damped.
+const DAMPING: f64 = 15.0;
 /// The least inflow of a state that can be reached, whatever has underflowed.
 const FAINT: f64 = 1e-290;
 
@@ -71,6 +72,7 @@ impl<'a> Explored<'a> {
         for (row, &time) in occupancy.times.iter().enumerate() {
             self.spread(row, time, &mut frontier);
         }
+        let decay = (-DAMPING * frontier.breadth() / states as f64).exp();
         while self.states() < states {
             let batch = frontier.take(BATCH.min(states - self.states()), &self.region);
             if batch.is_empty() {
@@ -92,7 +94,7 @@ impl<'a> Explored<'a> {
                 }
                 let Inflow { mass, source } = frontier.inflows[state as usize];
                 let balanced = if back > 0.0 { (mass / back).min(source) } else { 0.0 };
-                self.spread(row, DECAY * balanced.max(mass / exit), &mut frontier);
+                self.spread(row, decay * balanced.max(mass / exit), &mut frontier);
             }
             if first / BATCH != self.states() / BATCH {
                 budget.progress("exploring", self.states() as u64, None)?;
@@ -128,6 +130,13 @@ impl<'a> Explored<'a> {
 }
 
 impl Frontier {
+    /// The number of states that would take the inflow if they all took the same.
+    fn breadth(&self) -> f64 {
+        let greatest = self.inflows.iter().map(|inflow| inflow.mass).fold(FAINT, f64::max);
+        let shares = || self.inflows.iter().map(|inflow| inflow.mass / greatest);
+        shares().sum::<f64>().powi(2) / shares().map(|share| share * share).sum::<f64>().max(1.0)
+    }
+
     /// At most `count` of the first states.
     fn take(&mut self, count: usize, region: &Region<'_>) -> Vec<StateId> {
         let (mut batch, mut least) = (Vec::new(), 0);
