@@ -27,6 +27,8 @@ BUNDLED = (
     "papers/lampka-siegle-2013/running.mfm",
     "papers/riedl-2014/ftn.lares",
 )
+# Storm is too slow on these.
+LEFT_OUT = ("dds2.arcade", "water1_PNP.arcade")
 # Ten times the precision that both checkers are asked for.
 AGREEMENT = 1e-5
 
@@ -62,7 +64,8 @@ def storm_child(path: str, *formulas: str) -> None:
     properties = stormpy.parse_properties(";".join(formulas), model)
     built = stormpy.build_model(model, properties)
     # Storm's sound mode gives up on automata whose vanishing states have cycles.
-    results = [stormpy.model_checking(built, each) for each in properties]
+    plain = stormpy.Environment()
+    results = [stormpy.model_checking(built, each, environment=plain) for each in properties]
     values = [result.get_value(built.initial_states[0]) for result in results]
     print("\n" + json.dumps(values))
 
@@ -103,7 +106,8 @@ def main() -> None:
     parser.add_argument("--mc", type=Path, default=harness.MC, help="the binary to check")
     options = parser.parse_args()
     bundled = [path for pattern in BUNDLED for path in sorted(harness.ROOT.glob(pattern))]
-    models = options.models or [path for path in bundled if path.suffix != ".json"]
+    bundled = [path for path in bundled if path.suffix != ".json" and path.name not in LEFT_OUT]
+    models = options.models or bundled
     outcomes = []
     with tempfile.TemporaryDirectory() as folder:
         for model in models:
