@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 use indexmap::IndexSet;
 use mc_models::Number;
 use mc_models::budget::Budget;
-use mc_models::error::Result;
+use mc_models::error::{Error, Result};
 use mc_models::network::arrival::entered;
 use mc_models::network::{BinaryOp, Expr, Node, Timing, Value};
 use mc_models::syntax::Span;
@@ -23,6 +23,13 @@ const BYTES_PER_PREFIX: f64 = 200.0;
 
 /// `system` as the text of an `.spa` file, with its labels, rewards and measures.
 pub fn to_spa(system: &System, budget: &Budget) -> Result<String> {
+    for behaviour in &system.behaviours {
+        let guarded = behaviour.labels.values().flat_map(|label| &label.transitions);
+        let mut all = behaviour.unguarded.iter().map(|(_, one)| one).chain(guarded);
+        if let Some(open) = all.find(|transition| transition.is_open) {
+            return Err(Error::at(open.span, "the thesis's translation has no weight `?`"));
+        }
+    }
     let mut writer = Writer::new(system);
     for (number, guard) in system.guards.iter().enumerate() {
         let all = terms(guard, &system.behaviours, budget);
@@ -98,7 +105,13 @@ impl<'a> Writer<'a> {
                 guarded.filter(|one| states.binary_search(&one.source).is_ok()).copied().collect();
             if taken.is_empty() {
                 let span = Span::default();
-                let agree = |&state| Transition { source: state, target: state, value: 1.0, span };
+                let agree = |&state| Transition {
+                    source: state,
+                    target: state,
+                    value: 1.0,
+                    is_open: false,
+                    span,
+                };
                 taken.extend(states.iter().map(agree));
             }
             self.prefixes[behaviour]

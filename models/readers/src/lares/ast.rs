@@ -69,7 +69,8 @@ pub enum Automaton {
 pub struct Transition {
     pub label: Option<Id>,
     pub target: Id,
-    pub distribution: Option<(Timing, Expr)>,
+    /// With a rate or a weight, unless that is `?`.
+    pub distribution: Option<(Timing, Option<Expr>)>,
     pub span: Span,
 }
 

@@ -42,6 +42,8 @@ pub struct Transition {
     pub target: usize,
     /// The rate or weight, which is positive.
     pub value: f64,
+    /// Whether its weight is `?`.
+    pub is_open: bool,
     pub span: Span,
 }
 
@@ -111,13 +113,14 @@ impl Behaviour {
         self.edges.push((source, target));
         let timing = written.distribution.as_ref().map(|&(timing, _)| timing);
         let value = match &written.distribution {
-            Some((Timing::Timed, rate)) => parameters.amount("rate", rate),
-            Some((_, weight)) => parameters.amount("weight", weight),
-            None => Ok(1.0),
+            Some((Timing::Timed, Some(rate))) => parameters.amount("rate", rate),
+            Some((_, Some(weight))) => parameters.amount("weight", weight),
+            _ => Ok(1.0),
         };
+        let is_open = matches!(written.distribution, Some((_, None)));
         let value = parameters.context.errors.note(value)?.filter(|&value| value > 0.0);
         let transition =
-            value.map(|value| Transition { source, target, value, span: written.span });
+            value.map(|value| Transition { source, target, value, is_open, span: written.span });
         let Some(label) = &written.label else {
             self.unguarded.extend(transition.map(|one| (timing.unwrap_or(IMMEDIATE), one)));
             return Ok(());

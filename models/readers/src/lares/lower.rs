@@ -56,5 +56,6 @@ fn add_rewards(system: &System, network: &mut Network, budget: &Budget) -> Resul
             span,
         }));
     }
+    crate::spa::choices::admit_impulses(network, &impulses)?;
     add_impulses(network, &impulses, budget)
 }

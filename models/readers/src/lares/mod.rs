@@ -36,7 +36,8 @@ use super::{Model, Reading, Translation};
 /// Reads a model.
 pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
     let system = system(source, reading)?;
-    let network = lower::lower(&system, source, &reading.budget)?;
+    let mut network = lower::lower(&system, source, &reading.budget)?;
+    crate::spa::choices::settle(&mut network, reading);
     Ok(Model::of_network(network, system.measures, Vec::new()))
 }
 

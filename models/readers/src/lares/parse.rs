@@ -87,7 +87,9 @@ fn behaviour<'a>(parts: &Sublanguages<'a>) -> Rule<'a, Definition> {
 fn transition<'a>(parts: &Sublanguages<'a>) -> Rule<'a, Transition> {
     let timed = word("delay").then(word("exponential")).to(Timing::Timed);
     let timing = timed.or(word("weight").to(IMMEDIATE));
-    let distribution = symbol(",").or_not().ignore_then(timing).then(parts.number.clone());
+    let open = word("weight").then(symbol("?")).to((IMMEDIATE, None));
+    let distribution = open.or(timing.then(parts.number.clone().map(Some)));
+    let distribution = symbol(",").or_not().ignore_then(distribution);
     let label = word("if").ignore_then(parts.label.clone()).or_not();
     let label = label.map(|label| label.filter(|label| label.name != "true"));
     spanned(pair(label, "->", parts.id.clone()).then(distribution.or_not()))

@@ -13,13 +13,14 @@ use super::ast::IMMEDIATE;
 use super::behaviour::{Behaviour, Transition};
 use super::interface::indicator;
 use super::reaction::{Operator, Reaction, Trigger};
+use crate::spa::choices;
 
 /// The command that takes `transition`.
 pub fn command(behaviour: &Behaviour, transition: &Transition) -> Command {
     let value = Expr::int(transition.target as i64);
     Command {
         guard: behaviour.is_in(transition.source),
-        weight: Expr::real(transition.value),
+        weight: if transition.is_open { choices::mark() } else { Expr::real(transition.value) },
         updates: vec![Assignment { variable: behaviour.variable, value }],
         span: transition.span,
     }

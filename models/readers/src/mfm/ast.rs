@@ -83,8 +83,8 @@ impl Edge {
 #[derive(Clone)]
 pub enum Firing {
     Rate(Expr),
-    /// At once, with a weight and perhaps a priority.
-    Weight(Expr, Option<Expr>),
+    /// At once, with a weight unless that is `?`, and perhaps a priority.
+    Weight(Option<Expr>, Option<Expr>),
     /// With this share of the moves into a decision.
     Probability(Expr),
     /// With the share that the other branches leave.

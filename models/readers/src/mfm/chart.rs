@@ -19,6 +19,7 @@ use super::ast::{Chart, Edge, Firing};
 use crate::Reading;
 use crate::gspn::{self, binary};
 use crate::slips::{Slips, reached};
+use crate::spa::choices;
 
 /// How far from 1 the probabilities of a decision may add up.
 const TOLERANCE: f64 = 1e-9;
@@ -191,9 +192,9 @@ impl Lowering<'_> {
     fn activity(&self, edge: &Edge, action: Option<ActionId>) -> Result<Activity> {
         let scope = &self.network.scope;
         let (timing, weight) = match &edge.firing {
-            Firing::Rate(rate) => (Timing::Timed, rate),
+            Firing::Rate(rate) => (Timing::Timed, Some(rate)),
             Firing::Weight(weight, priority) => {
-                (gspn::immediate(scope, priority.as_ref())?, weight)
+                (gspn::immediate(scope, priority.as_ref())?, weight.as_ref())
             }
             Firing::Probability(_) | Firing::Otherwise => {
                 unreachable!("branches are no activities")
@@ -205,12 +206,20 @@ impl Lowering<'_> {
         for guard in &edge.guards {
             guards.push(scope.condition(guard)?);
         }
-        let (guard, weight) = (Expr::all(guards), scope.number(weight)?);
-        let command = Command { guard, weight, updates: Vec::new(), span: edge.span };
+        let value = weight.map_or(Ok(Expr::int(1)), |weight| scope.number(weight))?;
+        let (guard, span) = (Expr::all(guards), edge.span);
+        let command = Command { guard, weight: value, updates: Vec::new(), span };
         let mut ways = Vec::new();
         self.follow(edge, command, 0, &mut ways)?;
         let name = edge.action.as_ref().map_or(self.network.source.slice(edge.span), |a| &a.text);
-        let step = if ways.len() == 1 { ways.remove(0) } else { Step::Choice(ways) };
+        let mut step = Step::choice(ways);
+        if weight.is_none() {
+            let (guard, weight) = (Expr::bool(true), choices::mark());
+            step = Step::sync([
+                step,
+                Step::Command(Command { guard, weight, updates: Vec::new(), span }),
+            ]);
+        }
         Ok(Activity { name: name.to_owned(), action, timing, step })
     }
 

@@ -8,8 +8,10 @@ use mc_models::network::compose::Process;
 use mc_models::network::{
     Activity, BinaryOp, Command, Expr, Network, Resolver, Scope, Step, Timing,
 };
+use mc_models::syntax::ast::Name;
 
 use super::ast::SyncAction;
+use crate::spa::choices::is_open;
 use crate::spa::moves::close;
 
 /// Stands for the action of moves that have none. No name has a line break.
@@ -160,6 +162,7 @@ fn synchronise(
         );
         return Err(Error::at(span, message));
     }
+    admit_choices(shared, [&left, &right])?;
     let size = |side: &[Offer]| side.iter().map(|offer| offer.step.size()).sum::<usize>();
     if left.len() * right.len() > MAX_OFFERS
         || size(&left) * right.len() + size(&right) * left.len() > MAX_COMMANDS
@@ -188,6 +191,27 @@ fn synchronise(
         Offer { name: name.clone(), timing, step, shares, earned: &a.earned | &b.earned }
     };
     Ok(left.iter().flat_map(|a| right.iter().map(|b| pair(a, b))).collect())
+}
+
+/// Refuses a synchronisation of moves with the weight `?` that has no meaning as choices.
+fn admit_choices(shared: &SyncAction, sides: [&[Offer]; 2]) -> Result<()> {
+    let Name { text, span } = &shared.action;
+    let open = sides.map(|side| side.iter().filter(|offer| is_open(&offer.step)).count());
+    if open != [0, 0] && shared.joint.is_some() {
+        return Err(Error::at(
+            *span,
+            format!("`{text}` has the weight `?`, so it can have no joint one"),
+        ));
+    }
+    // Offers that are kept apart would each become a choice.
+    if (0..2).any(|side| open[1 - side] > 0 && sides[side].len() - open[side] > 1) {
+        let message = format!(
+            "`{text}` has the weight `?` on one side, so its weighted moves on the other must not \
+             differ in their impulses or priorities"
+        );
+        return Err(Error::new(Cause::Unsupported, message).or_at(*span));
+    }
+    Ok(())
 }
 
 fn together(steps: [&Step; 2]) -> Step {

@@ -274,7 +274,8 @@ fn chart_statement<'a>() -> Rule<'a, ChartStatement> {
     let grammar = expressions();
     let valued = |word| keyword(word).ignore_then(grammar.full.clone()).boxed();
     let update = name().then_ignore(symbol("=").or(symbol(":="))).then(grammar.full.clone());
-    let weight = valued("weight").then(valued("priority").or_not());
+    let weight = symbol("?").to(None).or(grammar.full.clone().map(Some));
+    let weight = keyword("weight").ignore_then(weight).then(valued("priority").or_not());
     let clause = one_of![
         valued("rate").map(Firing::Rate).map(Clause::Firing),
         weight.map(|(weight, priority)| Clause::Firing(Firing::Weight(weight, priority))),

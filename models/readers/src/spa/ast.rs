@@ -67,7 +67,8 @@ pub(super) enum Form {
 pub(super) struct Prefix {
     pub action: Name,
     pub timing: Timing,
-    pub value: Expr,
+    /// `None` for the weight `?`.
+    pub value: Option<Expr>,
     pub span: Span,
 }
 
@@ -91,7 +92,9 @@ impl Term {
     pub fn expressions(&self) -> Vec<&Expr> {
         match &self.form {
             Form::Call(_, all) | Form::Guarded(all, _) => all.iter().collect(),
-            Form::Sequence(prefixes, _) => prefixes.iter().map(|prefix| &prefix.value).collect(),
+            Form::Sequence(prefixes, _) => {
+                prefixes.iter().flat_map(|prefix| &prefix.value).collect()
+            }
             _ => Vec::new(),
         }
     }

@@ -16,7 +16,7 @@ use mc_models::syntax::Span;
 use super::ast::{Form, Process, Term};
 use super::moves::{self, INTERNAL, wrapped};
 use super::processes::{Position, Processes, resting, unguarded};
-use super::slips;
+use super::{choices, slips};
 use crate::slips::Slips;
 
 /// The prefixes and components that a model may expand to.
@@ -197,7 +197,8 @@ impl<'a> Builder<'a> {
             Form::Sequence(prefixes, last) => {
                 let (prefix, next) = position.advance(prefixes, last);
                 let (_, updates) = self.jump(origin, &self.processes.follow(next)?)?;
-                let weight = position.number(&prefix.value)?;
+                let weight =
+                    prefix.value.as_ref().map_or(Ok(choices::mark()), |it| position.number(it))?;
                 let step = Step::Command(Command { guard, weight, updates, span: prefix.span });
                 let name = prefix.action.text.clone();
                 let activity = Activity { name, action: None, timing: prefix.timing, step };

@@ -1,6 +1,7 @@
 //! The stochastic process algebra of the tool CASPA (Riedl 2014, section 3.5.1).
 
 pub mod ast;
+pub(crate) mod choices;
 mod components;
 pub(crate) mod moves;
 mod observers;
@@ -26,8 +27,9 @@ use mc_models::syntax::Source;
 pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
     let parse = |errors: &Errors| parse(source, source.whole(), &reading.budget, errors);
     let specification = Errors::gather(parse)?;
-    let network =
+    let mut network =
         Errors::gather(|errors| lower(&specification, Network::new(source), reading, errors))?;
+    choices::settle(&mut network, reading);
     let unused = network.scope.unused();
     Ok(Model::of_network(network, specification.measures, unused))
 }

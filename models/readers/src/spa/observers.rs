@@ -220,6 +220,7 @@ pub fn observe(
         errors.report(Name::new(&measure.name, measure.span).declared_twice(""))?;
     }
     network.rewards = rewards.into_values().collect();
+    super::choices::admit_impulses(network, &impulses)?;
     add_impulses(network, &impulses, budget)
 }
 

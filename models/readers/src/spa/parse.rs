@@ -166,9 +166,9 @@ fn guarded<'a>(expressions: &Expressions<'a>, sequence: Rule<'a, Term>) -> Rule<
 
 fn sequence<'a>(expressions: &Expressions<'a>, inner: Rule<'a, Term>) -> Rule<'a, Term> {
     let expr = expressions.full.clone();
-    let action = pair(any_name(), ",", expr.clone());
-    let immediate =
-        between("*", action.clone(), "*").map(|it| (it, Timing::Immediate { priority: 0 }));
+    let action = pair(any_name(), ",", expr.clone().map(Some));
+    let weighted = pair(any_name(), ",", symbol("?").to(None).or(expr.clone().map(Some)));
+    let immediate = between("*", weighted, "*").map(|it| (it, Timing::Immediate { priority: 0 }));
     let prefix = spanned(between("(", immediate.or(action.map(|it| (it, Timing::Timed))), ")"))
         .map(|(((action, value), timing), span)| Prefix { action, timing, value, span });
     let call = name().then(or_default(between("(", list(expr, ","), ")")));
