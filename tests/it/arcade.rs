@@ -1,6 +1,6 @@
 //! Arcade, and the RAID study of Kuntz & Haverkort.
 
-use crate::support::{Scratch, assert_near, assert_refused, json, result, stdout};
+use crate::support::{Scratch, assert_near, assert_refused, json, mc, result, stdout};
 
 const RAID: &str = "papers/kuntz-haverkort/raid.arcade";
 const FIGURE_8: &str = "papers/kuntz-haverkort/figure8.mioa";
@@ -222,4 +222,41 @@ fn faults_in_templates_are_named() {
             &["m.arcade", cause],
         );
     }
+}
+
+#[test]
+fn a_long_shared_queue_fits_into_little_memory() {
+    // The disks are a birth-death process, whose first two states are up.
+    let (disks, ratio) = (100, 1.0 / 8000.0);
+    let (mut term, mut total) = (1.0, 1.0);
+    for down in 0..disks {
+        term *= f64::from(disks - down) * ratio;
+        total += term;
+    }
+    let up = (1.0 + f64::from(disks) * ratio) / total * 2000.0 / 2001.0;
+    let answer = result(&[RAID, "S=?[down]", "--const", "N=100", "--memory-limit", "10M"]);
+    assert_near(&answer, 1.0 - up, 1e-12);
+}
+
+#[test]
+fn formulas_and_conditions_spell_components_alike() {
+    let text = component("u[1..3]", "exp(1)", "exp(3)") + "SYSTEM DOWN: 2 of (u[1..3].down)\n";
+    let each =
+        [("S=?[u[1].down]", 0.25), ("S=?[u_2.up]", 0.75), ("S=?[u[1].up & u[3].down]", 0.1875)];
+    assert_values(&text, &each);
+    let text = component("u[1..3]", "exp(1)", "exp(3)") + "SYSTEM DOWN: u[1].down & u[1+1].up\n";
+    assert_values(&text, &[("S=?[down]", 0.1875)]);
+}
+
+#[test]
+fn one_run_reports_every_wrong_name_and_no_consequence() {
+    let text = component("a, b", "exp(lamda)", "exp(mu)")
+        + "RU: r\nCOMPONENTS: a, b\nSTRATEGY: FCFS\nSMU: s\nCOMPONENTS: aa, bb\n"
+        + "SYSTEM DOWN: c.down & !(a.down | d.up)\n";
+    let scratch = Scratch::new();
+    let run = mc(&["info", &scratch.file("m.arcade", text)]).assert().code(2);
+    let message = String::from_utf8_lossy(&run.get_output().stderr);
+    let names = ["lamda", "mu", "aa", "bb", "c", "d"];
+    assert_eq!(message.matches("Error:").count(), names.len(), "{message}");
+    assert!(names.iter().all(|name| message.contains(&format!("`{name}`"))), "{message}");
 }

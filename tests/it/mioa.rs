@@ -1,6 +1,6 @@
 //! MIOA, and the closing of I/O-IMCs.
 
-use crate::support::{Scratch, assert_near, assert_refused, json, result};
+use crate::support::{Scratch, assert_near, assert_refused, json, mc, result};
 
 const FIGURE_5: &str = include_str!("../../papers/kuntz-haverkort/figure5.mioa");
 
@@ -243,4 +243,60 @@ fn vanishing_states_do_not_count_against_the_limit_on_states() {
     );
     let value = result(&[&model, "P=?[F<=1 n = 1]", "--max-states", "2"]);
     assert_near(&value, 1.0 - (-1.0f64).exp(), 1e-6);
+}
+
+#[test]
+fn a_real_that_never_changes_is_a_constant() {
+    let model = |effect| once("", "pace: Real := 2", effect);
+    for effect in ["   pace := 2", "   if !over then pace := 3", "   pace := pace * 1"] {
+        assert_value(&model(effect), "P=?[F<=pace over]", 1.0 - (-2.0f64).exp());
+        let scratch = Scratch::new();
+        json(&[&scratch.file("m.mioa", model(effect)), "P=?[F over]", "--const", "pace=2"]);
+    }
+    assert_value(&model("   pace := 3"), "P=?[F<=1 pace = 3]", 1.0 - (-1.0f64).exp());
+}
+
+#[test]
+fn marks_tell_the_kinds_of_actions_in_a_signature_without_headings() {
+    let text = "ioimc A signature a! t; lam = 2 variables x: 0..3 := 0 transitions
+                  Markovian lam precondition x = 0 effect x := 1;
+                  Internal t precondition x = 1 effect x := 2;
+                  Output a precondition x = 2 effect x := 3;
+                ioimc B signature a? variables seen: Bool := false transitions
+                  Input a effect seen := true";
+    assert_value(text, "T=?[F seen]", 0.5);
+}
+
+#[test]
+fn create_makes_arrays() {
+    for (variables, effect, holds) in [
+        ("z: Array[Bool] := put(create(2, 3), 3, true)", "skip", "!z[2] & z[3]"),
+        ("z: Array[3: 5..9] := 7", "z := put(create(1, 3), 2, 9)", "z[1] = 5 & z[2] = 9"),
+        ("z: Array[{u, v}] := create(1, 2)", "z(upper(z)) := v", "z[1] = u & z[2] = v"),
+    ] {
+        let text = once("", variables, &format!("   {effect}"));
+        assert_value(&text, &format!("P=?[F over & {holds}]"), 1.0);
+    }
+    assert_fault(&once("", "z: Array[Bool] := false", ""), &["no indices", "create(1, N)"]);
+}
+
+#[test]
+fn one_run_reports_every_wrong_name_and_no_consequence() {
+    let text = "const N = nine
+        type T = Bol
+        ioimc: A
+          signature: markovian: go = 1
+          variables: up: Bool := true  t: T := true  n: 0..N := 0  m: 0..1 := zero
+                     q: Queue[2: Bool] := empty
+          transitions:
+            markovian: go precondition: upp & t & n > 0 effect: mm := 1; insert(up, qq)
+            markovian: og
+        label l = A.dwn | A.t
+        reward r = 1 on gone";
+    let scratch = Scratch::new();
+    let run = mc(&["info", &scratch.file("m.mioa", text)]).assert().code(2);
+    let message = String::from_utf8_lossy(&run.get_output().stderr);
+    let names = ["nine", "Bol", "zero", "upp", "mm", "qq", "og", "A.dwn", "gone"];
+    assert_eq!(message.matches("Error:").count(), names.len(), "{message}");
+    assert!(names.iter().all(|name| message.contains(&format!("`{name}`"))), "{message}");
 }

@@ -148,7 +148,7 @@ impl Study<'_> {
         }
         let needs =
             needs(asked.iter().map(|p| &p.formula), self.loader.options.settings.reward.as_deref());
-        Ok(Needs { every_state: true, ..needs })
+        Ok(Needs { every_state: true, order: true, ..needs })
     }
 
     fn read(&self, needs: &Needs, budget: &Budget) -> Result<Form> {
@@ -208,7 +208,12 @@ impl Study<'_> {
         starts.sort_unstable();
         starts.dedup();
         network.start = Start::Listed(starts);
-        self.loader.build(Form::Network(network), needs, budget).map(Some)
+        match self.loader.build(Form::Network(network), needs, budget) {
+            Err(error) if error.cause() == Cause::Input => Err(error.help(
+                "the states of a disaster lead to this; let its condition exclude impossible ones",
+            )),
+            built => built.map(Some),
+        }
     }
 
     fn bind(&self, property: &Property) -> Result<Property> {

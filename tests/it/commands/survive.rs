@@ -106,3 +106,59 @@ fn nothing_is_vacuously_survivable() {
         );
     }
 }
+
+/// The first result for a disaster and the service `init`, within time 2.
+fn recovery(name: &str, model: &str, disaster: &str) -> Value {
+    let scratch = Scratch::new();
+    let good = read(&specification(&scratch, &["time = 2\nprobability = 0.5"]));
+    let spec = scratch.file("s.toml", good.replace("!up", disaster).replace("'up'", "'init'"));
+    json(&["survive", &scratch.file(name, model), &spec])["results"][0].take()
+}
+
+#[test]
+fn the_initial_state_need_not_reach_a_disaster() {
+    let two_repairs = 1.0 - 3.0 * (-2.0f64).exp();
+    let mioa = "ioimc A signature mend = 1 variables q: Queue[2: {a, b}] := empty transitions
+                markovian mend precondition !is_empty(q) effect remove(q)";
+    let lares = "Behavior B { State ok, one, two Transitions from two -> one, delay exponential 1
+                 Transitions from one -> ok, delay exponential 1 } System S : B {}";
+    let arcade = "COMPONENT: a, b\nTIME-TO-FAILURE: exp(0)\nTIME-TO-REPAIR: exp(1)\n\
+                  RU: r\nCOMPONENTS: a, b\nSTRATEGY: FCFS";
+    let mfm =
+        "var bad\nautomaton M\nstate s\ns -> s rate 1 when bad > 0 do bad = bad - 1\nend\nsystem M";
+    let prism = "ctmc module m ok: [0..2] init 2; bad: [0..2];
+                 [] bad > 0 -> 1: (bad'=bad-1) & (ok'=ok+1); endmodule";
+    for (name, model, disaster, states) in [
+        ("m.gspn", "place ok = 2, bad\ntimed mend: bad -> ok rate 1", "bad >= 1", 2),
+        ("m.gspn", "place bad, order\ntimed mend: bad + order -> rate 1", "bad = 2", 1),
+        (
+            "m.gspn",
+            "place ok = 2, bad\ntimed f: ok -> bad rate 0\ntimed m: bad -> ok rate 1",
+            "ok = 0",
+            1,
+        ),
+        ("m.prism", prism, "bad = 2", 1),
+        ("m.spa", "P(n [2]) := [n > 0] -> (mend, 1); P(n - 1)", "n = 2", 1),
+        ("m.lares", lares, "B.two", 1),
+        ("m.mfm", mfm, "bad = 2", 1),
+        ("m.mioa", mioa, "q.length = 2", 4),
+        ("m.arcade", arcade, "a.down & b.down", 2),
+    ] {
+        let result = recovery(name, model, disaster);
+        assert_near(&result, two_repairs, 1e-6);
+        assert_eq!(result["disaster_states"], states, "{model}");
+    }
+}
+
+#[test]
+fn a_disaster_needs_finitely_many_states_and_some() {
+    let scratch = Scratch::new();
+    let good = read(&specification(&scratch, &["probability = 0.5"])).replace("'up'", "'n = 0'");
+    for (name, model, words) in [
+        ("m.gspn", "place n\ntimed mend: n -> rate 1", "nothing bounds `n`"),
+        ("m.spa", "P(n [2]) := [n > 0] -> (mend, 1); P(n - 1)", "no reachable state"),
+    ] {
+        let spec = scratch.file("s.toml", good.replace("!up", "n > 2"));
+        assert_refused(&["survive", &scratch.file(name, model), &spec], &[words]);
+    }
+}

@@ -203,8 +203,8 @@ impl Compiler {
             Kind::Quoted(name) => self.global(name, expr.span)?,
             Kind::Name(_) | Kind::Indexed(_) | Kind::Call(..) => self.read(expr)?,
             Kind::TooDeep => {
-                let message = format!("operators are nested more than {MAX_DEPTH} deep, the limit");
-                return Err(Error::new(Cause::Size, message).or_at(expr.span));
+                let excess = format!("operators are nested more than {MAX_DEPTH} deep");
+                return Err(Error::limit(expr.span, excess));
             }
             Kind::Extension(never) => match *never {},
         })

@@ -1,7 +1,7 @@
 //! What the place of a token means. The paper's listings number their lines, and only indentation
 //! ends a branch in them. This pass drops the numbers and writes out every `end`.
 
-use mc_models::error::{Cause, Error, Result};
+use mc_models::error::{Error, Result};
 use mc_models::syntax::{Span, Token, Tokens};
 
 /// The words that start a declaration or a part of one, and so end an effect.
@@ -125,8 +125,8 @@ fn close_blocks<'a>(text: &str, effect: &[Placed<'a>], plain: &mut Tokens<'a>) -
             open.pop();
         }
         if open.len() > MAX_BLOCKS {
-            let message = format!("blocks are nested more than {MAX_BLOCKS} deep, the limit");
-            return Err(Error::new(Cause::Size, message).or_at(next.span));
+            let excess = format!("blocks are nested more than {MAX_BLOCKS} deep");
+            return Err(Error::limit(next.span, excess));
         }
         plain.push((next.token, next.span));
     }

@@ -162,7 +162,7 @@ fn fill(
     let (mut timed, mut immediate) = lowering.moves(&wiring)?;
     network.scope.inputs = wiring.inputs;
     (network.actions, network.roles) = wiring.actions.into_iter().unzip();
-    if !needs.actions {
+    if !needs.actions && !needs.order {
         let terms = observers.rewards.values().flatten();
         let earning: BTreeSet<ActionId> =
             terms.flat_map(|term| term.actions.iter().flatten()).copied().collect();

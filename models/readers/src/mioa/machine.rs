@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use mc_models::budget::Budget;
-use mc_models::error::{Cause, Error, Result};
+use mc_models::error::{Error, Result};
 use mc_models::network::{BinaryOp, UnaryOp, Value};
 use mc_models::syntax::Span;
 use smallvec::SmallVec;
@@ -112,11 +112,8 @@ impl<'a> Machine<'a> {
                 Members::Between(first, last) => {
                     let (low, high) = (self.whole(first, state)?, self.whole(last, state)?);
                     if high.saturating_sub(low) >= MAX_STEPS as i64 {
-                        let message =
-                            format!("this range has more than {MAX_STEPS} values, the limit");
-                        return Err(
-                            Error::new(Cause::Size, message).or_at(first.span.to(last.span))
-                        );
+                        let excess = format!("this range has more than {MAX_STEPS} values");
+                        return Err(Error::limit(first.span.to(last.span), excess));
                     }
                     all.extend((low..=high).map(Datum::int));
                 }
@@ -417,6 +414,5 @@ impl<'a> Machine<'a> {
 }
 
 fn endless(evidence: String, span: Span) -> Error {
-    let message = format!("this seems to be an endless loop: {evidence}, the limit");
-    Error::new(Cause::Size, message).or_at(span)
+    Error::limit(span, format!("this seems to be an endless loop: {evidence}"))
 }
