@@ -24,7 +24,8 @@ pub fn needs<'a>(
                     add_quantity(&mut needs, quantity, default_reward)
                 }
                 Operator::Filter(filter) if counts_states(filter.summary) => {
-                    needs.every_state = true
+                    needs.every_state = true;
+                    needs.order |= matches!(filter.summary, Summary::First | Summary::Print);
                 }
                 Operator::Filter(_) | Operator::Quantile(_) => {}
             },

@@ -119,6 +119,7 @@ impl Model {
         let property = Definitions::default().bind(&written, &constants)?;
         let mut needs = needs([&property.formula], options.settings.reward.as_deref());
         needs.every_state |= options.all_states;
+        needs.order |= options.all_states;
         let instance = self.instance(options, constants, needs, budget)?;
         let (loader, mut found) = (Loader::new(&self.spec, options), None);
         let ended = instance.space.answer_all(loader, &[property], budget, &mut |_, answer| {

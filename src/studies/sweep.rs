@@ -203,8 +203,11 @@ impl Study<'_> {
         let bound: Vec<Property> = questions.bound(&constants).flatten().collect();
         let needs =
             needs(bound.iter().map(|p| &p.formula), self.loader.options.settings.reward.as_deref());
-        let needs =
-            Needs { every_state: needs.every_state || self.loader.options.all_states, ..needs };
+        let needs = Needs {
+            every_state: needs.every_state || self.loader.options.all_states,
+            order: needs.order || self.loader.options.all_states,
+            ..needs
+        };
         let model = self.loader.read(&constants, &needs, budget)?;
         Ok(Opened { model, questions, needs })
     }

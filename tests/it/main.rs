@@ -11,6 +11,7 @@ mod estimates;
 mod expectations;
 mod formats;
 mod jani;
+mod languages;
 mod lares;
 mod library;
 mod manual;

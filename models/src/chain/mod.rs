@@ -83,6 +83,9 @@ pub struct Needs {
     pub every_state: bool,
     /// Whether the choices themselves are asked about, even if none of them matters.
     pub choices: bool,
+    /// Whether the order of the states shows. An I/O-IMC numbers them by a BFS through its vanishing
+    /// states too, which is slower.
+    pub order: bool,
     /// Whether the formulas are not known yet. What hardly any formula needs is then left out.
     pub speculative: bool,
     /// The reward structures that are used, by name; `None` for all. The others may stay empty.
@@ -100,6 +103,7 @@ impl Needs {
             jumps: true,
             every_state: true,
             choices: false,
+            order: true,
             speculative: true,
             rewards: None,
             names: None,

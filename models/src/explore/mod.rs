@@ -183,6 +183,9 @@ struct Chain {
 }
 
 fn eliminate_on_the_fly(network: &Network, needs: &Needs, budget: &Budget) -> Result<Chain, Halt> {
+    if needs.order && !network.roles.is_empty() {
+        return Err(Halt::Choice);
+    }
     let (starts, earning) = (initial_states(network, budget)?, earning(network, needs));
     let lists = needs.actions || (needs.impulses && !earning.is_empty());
     let listing = if lists { Listing::Transitions } else { Listing::Nothing };

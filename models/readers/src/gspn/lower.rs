@@ -17,13 +17,16 @@ use crate::definitions::{define_all, define_labels};
 /// Adds `net` to a `network` that has the constants and shared variables of a model around it. A
 /// place with the name of a shared variable is that variable.
 pub fn lower(net: &Net, network: Network, reading: &Reading, errors: &Errors) -> Result<Network> {
-    for open in net.transitions.iter().filter(|it| matches!(it.firing, Firing::Open { .. })) {
-        errors.report(Error::at(
-            open.name.span,
-            "only a net in a file of its own can have `weight ?`",
-        ))?;
+    let mut network = with_weights(net, network, reading, errors)?;
+    errors.stop()?;
+    for (transition, activity) in net.transitions.iter().zip(&mut network.activities) {
+        if let (Firing::Open { .. }, Step::Command(command)) =
+            (&transition.firing, &mut activity.step)
+        {
+            command.weight = crate::spa::choices::mark();
+        }
     }
-    with_weights(net, network, reading, errors)
+    Ok(network)
 }
 
 /// Like [`lower`], and gives the weight 1 to transitions that have none.
