@@ -176,7 +176,7 @@ fn a_choice_is_refused_only_if_the_formula_can_tell() {
     ] {
         assert_refused(
             &[&file, formula],
-            &["`left` and `right` compete in the state (s=1)", "--resolve uniform"],
+            &["a nondeterministic choice matters", "--resolve uniform"],
         );
         assert_near(&result(&[&file, formula, "--resolve", "uniform"]), 0.5, 1e-6);
     }
