@@ -163,10 +163,7 @@ fn simultaneous_failures_are_refused_only_where_their_order_matters() {
     assert_near(&result(&[&apart, "P=?[F<=1 a.down & b.down]"]), 1.0 - (-1.0f64).exp(), 1e-6);
     assert_near(&result(&[&apart, "P=?[power fails before b]"]), 1.0, 1e-6);
     let order = "P=?[a fails before b]";
-    assert_refused(
-        &[&apart, order],
-        &["`failed_a` and `failed_b`", "power.failed=true", "--resolve uniform"],
-    );
+    assert_refused(&[&apart, order], &["the value ranges from 0 to 1", "--resolve uniform"]);
     assert_near(&result(&[&apart, order, "--resolve", "uniform"]), 0.5, 1e-6);
 
     let queued = scratch.file("queued.arcade", text + "RU: r\nCOMPONENTS: a, b\nSTRATEGY: FCFS\n");
