@@ -1,7 +1,9 @@
 //! Markov automata: what happens in no time between two states of a chain.
 
 use super::lumping::{Partition, ROUNDING};
-use super::{Imc, Initial, Labelling, Mrm, Needs, Order, StateId, StateSet, Transitions};
+use super::{
+    Imc, Initial, Labelling, Mrm, Needs, Order, StateId, StateSet, Transition, Transitions,
+};
 use crate::error::{Cause, Error, Result};
 use crate::graph::for_each_scc;
 use crate::network::{ActionId, Choices, Role, Type};
@@ -30,8 +32,6 @@ pub struct Unfolding {
     /// The automaton that the chain was made of, if it has been built. Its tangible states have the
     /// chain's ids.
     pub automaton: Option<MarkovAutomaton>,
-    /// Whether a cycle of immediate transitions has kept it from being built.
-    pub cyclic: bool,
     /// What each action is.
     pub roles: Vec<Role>,
     /// How a vanishing state picks its transition.
@@ -106,9 +106,6 @@ impl Mrm {
                 let transitions = &automaton.imc.transitions;
                 Ok(Steps { chain: self, automaton: Some(automaton), transitions, choices })
             }
-            Some(Unfolding { cyclic: true, .. }) => Err(unsupported(
-                "a pattern cannot name an immediate action in a model that has a cycle of them",
-            )),
             Some(_) => Err(unsupported("the model was built without its immediate actions")),
         }
     }
@@ -145,6 +142,17 @@ impl Steps<'_> {
         found
     }
 
+    /// One of the open choices, in words.
+    pub fn first_choice(&self) -> Option<String> {
+        let state =
+            (self.chain.states()..self.states()).find(|&it| self.transitions.of(it).len() > 1)?;
+        let name = |one: &Transition| {
+            self.chain.actions.get(one.action.index()).map_or("tau", String::as_str)
+        };
+        let names = self.transitions.of(state).iter().map(|one| name(one).to_owned());
+        Some(competition(names, &self.labelling().name(state)))
+    }
+
     /// The states where paths begin.
     pub fn initial(&self) -> Vec<StateId> {
         self.automaton.map_or_else(|| self.chain.initial.states(), |it| it.initial.clone())
@@ -161,4 +169,16 @@ impl Steps<'_> {
         let deadlocks = || StateSet::from_fn(states, |state| self.transitions.of(state).is_empty());
         self.labelling().of(states, &initial, &deadlocks).satisfying(condition)
     }
+}
+
+/// The choice between the actions with these `names` in `state`, in words.
+pub(super) fn competition(names: impl Iterator<Item = String>, state: &str) -> String {
+    let mut names: Vec<String> = names.map(|name| format!("`{name}`")).collect();
+    names.sort();
+    names.dedup();
+    let competitors = match names.split_last() {
+        Some((last, others)) if !others.is_empty() => format!("{} and {last}", others.join(", ")),
+        _ => format!("several transitions with {}", names.concat()),
+    };
+    format!("{competitors} compete in the state {state}")
 }

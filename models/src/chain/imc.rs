@@ -4,7 +4,7 @@ use super::lumping::{self, Partition, Patience};
 use super::resolution::are_close;
 use super::{Impulses, Initial, Rates, StateId, StateSet, Transition, Transitions};
 use crate::budget::Budget;
-use crate::error::Result;
+use crate::error::{Cause, Error, Result};
 use crate::graph::{Cycles, Earning, Earnings, Edge, Elimination, Obstacle, Outcomes};
 use crate::graph::{Rows, for_each_scc};
 
@@ -177,8 +177,18 @@ impl ImmediateClosure<'_> {
         self.earnings.get(end.earning)
     }
 
-    /// The transitions between tangible states, each with the action of its delay, and their impulses.
+    /// The transitions between tangible states, each with the action of its delay, and their
+    /// impulses for a reward bound.
     pub fn eliminated(&self, budget: &Budget) -> Result<(Transitions, Vec<Vec<f64>>)> {
+        if (0..self.imc.impulses.len()).any(|structure| self.is_averaged(structure)) {
+            let message = "this reward cannot be bounded: it has impulses on a cycle of immediate transitions";
+            return Err(Error::new(Cause::Unsupported, message));
+        }
+        self.with_means(budget)
+    }
+
+    /// Likewise, with the mean of the impulses on a cycle.
+    fn with_means(&self, budget: &Budget) -> Result<(Transitions, Vec<Vec<f64>>)> {
         let Imc { tangible, transitions: all, impulses: own } = self.imc;
         let delays = &all.list[..all.starts[*tangible] as usize];
         let count: usize = delays.iter().map(|delay| self.ends(delay.target).count()).sum();
@@ -212,7 +222,7 @@ impl ImmediateClosure<'_> {
         initial: &[StateId],
         budget: &Budget,
     ) -> Result<(Transitions, Vec<Option<Impulses>>, Initial)> {
-        let (transitions, each) = self.eliminated(budget)?;
+        let (transitions, each) = self.with_means(budget)?;
         let mut first: Vec<_> = initial.iter().flat_map(|&state| self.ends(state)).collect();
         first.sort_by_key(|end| end.target);
         let with_initial = |(index, each): (usize, Vec<f64>)| {

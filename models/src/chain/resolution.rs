@@ -2,6 +2,7 @@
 
 use indexmap::IndexSet;
 
+use super::automaton::competition;
 use super::lumping::{Partition, ROUNDING};
 use super::{
     Imc, ImmediateClosure, Labelling, Mra, Mrm, Needs, Order, Reward, StateId, StateNames,
@@ -144,23 +145,13 @@ impl Mra {
 
     /// The error of a purpose that needs a chain, and cannot do with the choice in `state`.
     fn refusal(&self, state: usize) -> Error {
-        let (competitors, state) = (self.competitors(state), self.name(state));
-        Error::input(format!("a nondeterministic choice matters: {competitors} compete in the state {state}"))
+        Error::input(format!("a nondeterministic choice matters: {}", self.choice(state)))
             .help("decide it in the model, or give each the same chance with `Options::resolve_uniformly`")
     }
 
-    /// The choices of `state`, in words.
-    pub fn competitors(&self, state: usize) -> String {
-        let mut names =
-            Vec::from_iter(self.rows_of(state).map(|row| format!("`{}`", self.actions_of(row))));
-        names.sort();
-        names.dedup();
-        match names.split_last() {
-            Some((last, others)) if !others.is_empty() => {
-                format!("{} and {last}", others.join(", "))
-            }
-            _ => format!("several transitions with {}", names.concat()),
-        }
+    /// The choice in `state`, in words.
+    pub fn choice(&self, state: usize) -> String {
+        competition(self.rows_of(state).map(|row| self.actions_of(row)), &self.name(state))
     }
 
     /// What a pattern is matched against: all states and transitions, as the unfolding of a chain
@@ -180,7 +171,6 @@ impl Mra {
         };
         let unfolding = Unfolding {
             automaton: Some(automaton),
-            cyclic: false,
             roles: self.roles.clone(),
             choices: Choices::Open,
             is_interactive: self.is_interactive,

@@ -9,12 +9,11 @@ use crate::error::Result;
 use crate::network::{Choices, Network, Timing};
 
 /// The reachable states of `network` in BFS order, with the vanishing ones after the tangible ones.
-/// There is none if immediate transitions form a cycle.
 pub(super) fn automaton(
     network: &Network,
     needs: &Needs,
     budget: &Budget,
-) -> Result<Option<MarkovAutomaton>> {
+) -> Result<MarkovAutomaton> {
     let (starts, earning) = (initial_states(network, budget)?, earning(network, needs));
     let found = match Search::new(network, &starts, &earning, Listing::Moves, budget).run() {
         Ok(found) => found,
@@ -35,14 +34,11 @@ pub(super) fn automaton(
     let (variables, layout) = (network.variables.clone(), found.packing.layout);
     let mut valuations = Valuations { variables, layout, packed: found.packed };
     let (imc, order) = Imc::ordered(transitions, impulses, &vanishing);
-    if imc.has_cycle() {
-        return Ok(None);
-    }
     valuations.packed = order.of_states(&valuations.packed, valuations.layout.words);
     let (valuations, scope) = (Some(valuations), network.scope.clone());
     let labelling = Labelling { valuations, scope, ..Labelling::default() };
     let initial = order.new[..starts.len()].to_vec();
-    Ok(Some(MarkovAutomaton { imc, earning, initial, labelling }))
+    Ok(MarkovAutomaton { imc, earning, initial, labelling })
 }
 
 /// The chain of the tangible states of `automaton`. The flag says whether it serves `needs`, or

@@ -117,20 +117,26 @@ fn build(network: &Network, needs: &Needs, budget: &Budget) -> Result<Built> {
     let choices = if is_interactive { network.choices } else { Choices::Weighted };
     let (roles, is_weighted) = (network.roles(), choices == Choices::Weighted);
     let is_seen = needs.actions && (!is_weighted || names_immediate(network, &roles, needs));
-    let mut unfolding =
-        Unfolding { automaton: None, cyclic: false, roles, choices, is_interactive };
+    let mut unfolding = Unfolding { automaton: None, roles, choices, is_interactive };
     if is_seen && !is_weighted {
-        unfolding.automaton = automaton(network, needs, budget)?;
-        if unfolding.automaton.is_none() {
+        let built = automaton(network, needs, budget)?;
+        if built.imc.has_cycle() {
             return choices::build(network, needs, budget);
         }
+        unfolding.automaton = Some(built);
     } else if is_seen && !needs.speculative {
         // Only the formulas that name an immediate action have to do without an answer.
         match automaton(network, needs, budget) {
-            Ok(built) => (unfolding.cyclic, unfolding.automaton) = (built.is_none(), built),
+            Ok(built) => unfolding.automaton = Some(built),
             Err(error) if error.cause() == Cause::Memory => budget
                 .warn("the vanishing states do not fit into memory, so no pattern can see them"),
             Err(error) => return Err(error),
+        }
+        // A cycle may be a timeless trap, which the other search finds and shows.
+        if unfolding.automaton.as_ref().is_some_and(|built| built.imc.has_cycle())
+            && let Err(Halt::Error(error)) = eliminate_on_the_fly(network, needs, budget)
+        {
+            return Err(error);
         }
     }
     let eliminate = |built: &_| automaton::eliminate(network, built, needs, budget);
@@ -139,8 +145,8 @@ fn build(network: &Network, needs: &Needs, budget: &Budget) -> Result<Built> {
         None => match eliminate_on_the_fly(network, needs, budget) {
             Ok(chain) => (chain.labelled(network, needs, budget)?, true),
             Err(Halt::Choice) => match automaton(network, needs, budget)? {
-                Some(built) => eliminate(&built)?,
-                None => return choices::build(network, needs, budget),
+                built if built.imc.has_cycle() => return choices::build(network, needs, budget),
+                built => eliminate(&built)?,
             },
             Err(Halt::Error(error)) => return Err(error),
         },

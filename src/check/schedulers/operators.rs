@@ -45,7 +45,7 @@ impl Evaluation<'_> {
         match directed.scheduling.decisions.into_inner() {
             Some(decisions) => self.decisions = decisions,
             None if was_needed && directed.scheduling.with_scheduler => self.budget.warn(
-                "no scheduler is shown for `X`, patterns and reward bounds: it needs more memory than the time",
+                "no scheduler is shown for `X`, patterns and reward bounds, where it depends on more than state and time",
             ),
             None => {}
         }
@@ -81,13 +81,23 @@ impl Evaluation<'_> {
         if let Some(place) = ends.iter().rposition(differ).filter(|_| verdicts.is_none()) {
             let state = focus.states.get(place).filter(|_| focus.states.len() > 1);
             let state = state.map(|&state| self.space.state_name(state as usize));
-            return Err(disagreement(quantity, ends[place], state));
+            return Err(disagreement(quantity, ends[place], state, self.first_choice()));
         }
         // No number covers a finite and an infinite end, and a verdict needs none.
         let cover = |(low, high): (Number, Number)| {
             Some(low.hull(high)).filter(|it| it.approx.error.is_finite()).unwrap_or(low)
         };
         Ok(Outcome { numbers: Some(ends.into_iter().map(cover).collect()), verdicts })
+    }
+
+    /// One of the choices of the model, in words.
+    fn first_choice(&self) -> Option<String> {
+        match self.space.automaton().map(|space| &space.automaton) {
+            Some(automaton) => automaton.choosing().next().map(|state| automaton.choice(state)),
+            None => {
+                self.space.chain("a pattern").ok()?.steps(std::iter::empty()).ok()?.first_choice()
+            }
+        }
     }
 
     fn worst_quantile(&mut self, quantile: &Quantile, focus: &Focus) -> Result<Outcome> {
@@ -144,6 +154,7 @@ fn disagreement(
     quantity: &Quantity,
     (low, high): (Number, Number),
     state: Option<String>,
+    choice: Option<String>,
 ) -> Error {
     let letter = match quantity {
         Quantity::Probability(_) => "P",
@@ -152,9 +163,10 @@ fn disagreement(
         _ => "R",
     };
     let place = state.map(|name| format!(" in the state {name}")).unwrap_or_default();
+    let choice = choice.map(|words| format!("; for one, {words}")).unwrap_or_default();
     let (low, high) = (shown(low), shown(high));
     Error::input(format!(
-        "a nondeterministic choice matters: the value{place} ranges from {low} to {high}"
+        "a nondeterministic choice matters: the value{place} ranges from {low} to {high}{choice}"
     ))
     .help(format!(
         "ask for `{letter}min=?` or `{letter}max=?`, or give each choice the same chance with `Options::resolve_uniformly`"
