@@ -66,7 +66,7 @@ fn the_scheduler_is_shown_in_the_names_of_the_model() {
     let scratch = Scratch::new();
     let path = scratch.path("best.csv");
     let text = stdout(&[CHOICE, "Tmin=?[F done]", "--scheduler", "--scheduler-csv", &path]);
-    assert!(text.lines().any(|line| line.contains("s=1") && line.ends_with("right")), "{text}");
+    assert!(text.lines().any(|line| line.contains("right") && line.ends_with("(s=1)")), "{text}");
     let csv = std::fs::read_to_string(&path).unwrap();
     assert!(
         csv.starts_with("name,formula,state,from,choice\n") && csv.ends_with(",0,right\n"),
@@ -130,6 +130,31 @@ fn each_combination_of_synchronised_commands_is_one_choice() {
     assert_near(&result(&[&model, "Pmin=?[F x=1 & y=2]"]), 0.125, 1e-7);
     assert_near(&result(&[&model, "Pmax=?[F x=1 & y=2]"]), 0.375, 1e-7);
     assert_eq!(json(&["info", &model])["choices"]["competing"].as_array().unwrap().len(), 4);
+}
+
+#[test]
+fn the_weighted_transitions_of_a_net_are_one_choice() {
+    let scratch = Scratch::new();
+    let text = "place p = 1, v, l, r, q\ntimed go: p -> v rate 2\nimmediate left: v -> l weight 1\n\
+                immediate right: v -> r weight 3\nimmediate quit: v -> q weight ?\n";
+    let net = scratch.file("open.gspn", text);
+    assert_near(&result(&[&net, "Pmax=?[F r=1]"]), 0.75, 1e-6);
+    assert_eq!(result(&[&net, "Pmin=?[F r=1]"])["value"], 0.0);
+    assert_near(&result(&[&net, "P=?[F r=1]", "--resolve", "uniform"]), 0.375, 1e-6);
+    assert_near(&result(&[&net, "P=?[F<=1 p=0]"]), 1.0 - (-2.0f64).exp(), 1e-6);
+}
+
+#[test]
+fn symmetry_keeps_the_extremes() {
+    let scratch = Scratch::new();
+    let text = std::fs::read_to_string(SURGE).unwrap().replace("a, b", "a, b, c, d");
+    let model = scratch.file("four.arcade", text);
+    assert!(stderr(&[&model, "Smax=?[a.down]", "--verbose"]).contains("interchangeable: c, d"));
+    for formula in ["Smin=?[a.down]", "Smax=?[a.down]"] {
+        let (reduced, whole) = (json(&[&model, formula]), json(&[&model, formula, "--all-states"]));
+        let [a, b] = [&reduced, &whole].map(|it| it["results"][0]["value"].as_f64().unwrap());
+        assert!((a - b).abs() < 1e-6 && reduced["model"] == whole["model"], "{a}, {b}");
+    }
 }
 
 #[test]

@@ -243,6 +243,11 @@ fn check(tolerance: f64, questions: impl Fn(&Automaton, &str, Pick) -> Vec<(Stri
                 || (value - expected).abs() <= tolerance * expected.clamp(1.0, 1e6);
             assert!(is_right, "{result} is not {expected}\n{}", automaton.text());
             assert_eq!(result["error_kind"], "bound");
+            // Thresholds of 0 and 1 rely on this.
+            if result["formula"].as_str().unwrap().starts_with('P') {
+                let is_sure = expected.min(1.0 - expected) < 1e-10;
+                assert_eq!(result["error"] == 0.0, is_sure, "{result}\n{}", automaton.text());
+            }
         }
     }
     assert!(differing >= SEEDS as usize / 3, "choices matter in only {differing} automata");
