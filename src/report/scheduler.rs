@@ -20,10 +20,10 @@ pub(crate) fn text(answer: &Answer, out: &mut dyn Write) -> io::Result<()> {
         return Ok(());
     }
     let is_timed = decisions.iter().any(|decision| decision.from > 0.0);
-    let mut table = Table::new(["in state", "from time", "choose"]);
+    let mut table = Table::new(["choose", "from time", "in state"]);
     for decision in decisions.iter().take(MAX_LINES) {
         let from = if is_timed { number::rounded(decision.from, DIGITS) } else { String::new() };
-        table.rows.push(vec![decision.state.clone(), from, decision.choice.clone()]);
+        table.rows.push(vec![decision.choice.clone(), from, decision.state.clone()]);
     }
     writeln!(out)?;
     table.without_empty_columns().to_string().lines().try_for_each(|it| writeln!(out, "  {it}"))?;

@@ -149,7 +149,7 @@ fn naming_an_immediate_transition_shows_the_vanishing_markings() {
     }
     let looping = scratch.file("l.gspn", format!("{text}immediate again: v -> v weight 1\n"));
     assert_near(&result(&[&looping, "P=?[path{go} r=1]"]), 0.75, 1e-6);
-    assert_refused(&[&looping, "P=?[path{go left} true]"], &["a cycle of them"]);
+    assert_near(&result(&[&looping, "P=?[path{go again left} true]"]), 0.2 * 0.2, 1e-6);
 }
 
 #[test]
