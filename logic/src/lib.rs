@@ -8,6 +8,7 @@ pub mod automaton;
 pub mod definitions;
 pub mod formula;
 pub mod interval;
+pub mod ltl;
 pub mod needs;
 pub mod parse;
 pub mod product;

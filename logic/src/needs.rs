@@ -1,8 +1,8 @@
 //! What formulas need of a model, so that its builder can leave out the rest.
 
 use mc_models::chain::Needs;
-use mc_models::network::Value;
-use mc_models::syntax::ast::Kind;
+use mc_models::network::{Resolver, Scope};
+use mc_models::syntax::ast::{Kind, Segment};
 
 use crate::formula::pattern::{Pattern, spelled};
 use crate::formula::{Formula, Operator, PathForm, Quantity, RewardName, Summary, walk};
@@ -17,8 +17,7 @@ pub fn needs<'a>(
     for formula in formulas {
         walk(formula, &mut |part| match &part.kind {
             Kind::Name(name) | Kind::Quoted(name) => mention(&mut needs.names, Some(name)),
-            // Its indices are not evaluated yet.
-            Kind::Indexed(_) => mention(&mut needs.names, None),
+            Kind::Indexed(segments) => add_indexed(&mut needs, segments),
             Kind::Extension(operator) => match &**operator {
                 Operator::Measure(quantity, ..) => {
                     add_quantity(&mut needs, quantity, default_reward)
@@ -27,6 +26,9 @@ pub fn needs<'a>(
                     needs.every_state = true;
                     needs.order |= matches!(filter.summary, Summary::First | Summary::Print);
                 }
+                Operator::Path(path) => needs.jumps |= matches!(path.form, PathForm::Next(_)),
+                // A self-loop is a path on which nothing else happens.
+                Operator::Quantified(..) => needs.jumps = true,
                 Operator::Filter(_) | Operator::Quantile(_) => {}
             },
             _ => {}
@@ -43,7 +45,7 @@ fn add_quantity(needs: &mut Needs, quantity: &Quantity, default_reward: Option<&
             match &path.form {
                 PathForm::Next(_) => needs.jumps = true,
                 PathForm::Regular(regular) => add_actions(needs, &regular.pattern),
-                PathForm::Until(..) | PathForm::NegatedWeakUntil(..) => {}
+                _ => {}
             }
             needs.impulses |= path.limits.reward.is_some();
             path.limits.reward.as_ref().map(|(reward, _)| reward)
@@ -60,13 +62,28 @@ fn add_quantity(needs: &mut Needs, quantity: &Quantity, default_reward: Option<&
 fn add_actions(needs: &mut Needs, pattern: &Pattern) {
     needs.actions = true;
     for (name, indices) in pattern.contents().0 {
-        let literal = |index: &Formula| match index.kind {
-            Kind::Literal(Value::Int(value)) => Some(value),
-            _ => None,
-        };
-        let indices: Option<Vec<i64>> = indices.iter().map(literal).collect();
+        let indices: Option<Vec<i64>> = indices.iter().map(known_index).collect();
         mention(&mut needs.names, indices.map(|indices| spelled(name, &indices)).as_deref());
     }
+}
+
+fn add_indexed(needs: &mut Needs, segments: &[Segment<Box<Operator>>]) {
+    let plain = |Segment { name, indices }: &Segment<_>| {
+        let indices = indices.iter().map(Formula::plain).collect::<Option<_>>()?;
+        Some(Segment { name: name.clone(), indices })
+    };
+    let segments: Option<Vec<_>> = segments.iter().map(plain).collect();
+    let name = segments.and_then(|segments| Scope::default().spell(&segments).ok());
+    mention(&mut needs.names, name.as_deref());
+    // Arcade's `c[3].down` is `c_3.down`.
+    if let Some(name) = name {
+        mention(&mut needs.names, Some(&name.replace(['[', ','], "_").replace(']', "")));
+    }
+}
+
+/// The value of an index, unless it depends on the model's constants.
+fn known_index(index: &Formula) -> Option<i64> {
+    Scope::default().whole(&index.plain()?).ok()
 }
 
 /// Whether merging states that behave alike would change the summary.

@@ -1,4 +1,4 @@
-//! The product of a chain and an automaton (Cloth 2006, section 7.4), for both logics.
+//! The product of a chain and an automaton (Cloth 2006, section 7.4), for patterns and LTL.
 //!
 //! It is built from the start states on, and the automaton is determinised on the way. All states
 //! from which no path can match are one sink, and so are those where a match has ended the matter.
@@ -9,7 +9,7 @@ use mc_models::chain::{Imc, StateId, StateSet, Steps, Transition, Transitions};
 use mc_models::error::Result;
 use mc_models::network::ActionId;
 
-use crate::automaton::{Automaton, SubsetId, Subsets, ViewId};
+use crate::automaton::{Automaton, Deterministic, SubsetId, Subsets, ViewId};
 use crate::formula::pattern::Logic;
 
 /// A path formula with its state formulas evaluated.
@@ -74,18 +74,43 @@ impl Product {
 
     /// The part of the product that the paths from `starts` reach.
     pub fn new(factors: Factors<'_>, starts: &[StateId], budget: &Budget) -> Result<Self> {
+        let Factors { steps, impulses, logic, safe, goal, first_match_decides, .. } = factors;
+        let rules = Rules { steps, impulses, logic, safe, goal, first_match_decides };
+        let subsets = Subsets::new(factors.automaton, factors.tests, steps.states());
+        Self::search(rules, subsets, starts, budget)
+    }
+
+    /// The product with an automaton that reads every transition, up to its first verdict.
+    pub(crate) fn deciding(
+        steps: Steps<'_>,
+        automaton: impl Deterministic,
+        starts: &[StateId],
+        budget: &Budget,
+    ) -> Result<Self> {
+        let (all, logic) = (&StateSet::full(steps.states()), Logic::PathCsrl);
+        let rules =
+            Rules { steps, impulses: None, logic, safe: all, goal: all, first_match_decides: true };
+        Self::search(rules, automaton, starts, budget)
+    }
+
+    fn search(
+        factors: Rules<'_>,
+        subsets: impl Deterministic,
+        starts: &[StateId],
+        budget: &Budget,
+    ) -> Result<Self> {
         let sink = |matched| Pair { state: None, matched, subset: Subsets::EMPTY, view: 0 };
         let mut search = Search {
             factors,
-            subsets: Subsets::new(factors.automaton, factors.tests, factors.steps.states()),
+            subsets,
             ids: HashMap::new(),
             pairs: vec![sink(Match::No), sink(Match::Instant)],
             found: Transitions { starts: vec![0], list: Vec::new() },
             impulses: Vec::new(),
         };
         let first = search.subsets.start()?;
-        let starts: Vec<_> =
-            starts.iter().map(|&state| search.arrive(state, first, false)).collect();
+        let starts = starts.iter().map(|&state| search.enter(state, first, false));
+        let starts = starts.collect::<Result<Vec<_>>>()?;
         let mut done = 0;
         while let Some(&pair) = search.pairs.get(done) {
             search.expand(pair)?;
@@ -104,7 +129,18 @@ impl Product {
     }
 }
 
-impl Factors<'_> {
+/// The [`Factors`] without the automaton.
+#[derive(Clone, Copy)]
+struct Rules<'a> {
+    steps: Steps<'a>,
+    impulses: Option<&'a [f64]>,
+    logic: Logic,
+    safe: &'a StateSet,
+    goal: &'a StateSet,
+    first_match_decides: bool,
+}
+
+impl Rules<'_> {
     /// Whether the automaton reads a transition with `action` out of `state`.
     fn is_step(&self, state: StateId, action: ActionId) -> bool {
         match self.logic {
@@ -115,9 +151,9 @@ impl Factors<'_> {
     }
 }
 
-struct Search<'a> {
-    factors: Factors<'a>,
-    subsets: Subsets<'a>,
+struct Search<'a, D> {
+    factors: Rules<'a>,
+    subsets: D,
     /// The state in which a path arrives, given whether it has matched in no time before.
     ids: HashMap<(StateId, SubsetId, bool), StateId>,
     pairs: Vec<Pair>,
@@ -125,7 +161,7 @@ struct Search<'a> {
     impulses: Vec<f64>,
 }
 
-impl Search<'_> {
+impl<D: Deterministic> Search<'_, D> {
     fn expand(&mut self, pair: Pair) -> Result<()> {
         let transitions = self.factors.steps.transitions;
         if let Some(state) = pair.state {
@@ -136,13 +172,18 @@ impl Search<'_> {
                     true => self.subsets.after(pair.view, transition.action)?,
                     false => pair.subset,
                 };
-                let target = self.arrive(transition.target, subset, just_matched);
+                let target = self.enter(transition.target, subset, just_matched)?;
                 self.found.list.push(Transition { target, ..transition });
                 self.impulses.extend(self.factors.impulses.map(|each| each[index]));
             }
         }
         self.found.starts.push(self.found.list.len() as u32);
         Ok(())
+    }
+
+    fn enter(&mut self, state: StateId, subset: SubsetId, just_matched: bool) -> Result<StateId> {
+        let subset = self.subsets.entering(subset, state as usize)?;
+        Ok(self.arrive(state, subset, just_matched))
     }
 
     fn arrive(&mut self, state: StateId, subset: SubsetId, just_matched: bool) -> StateId {
@@ -158,7 +199,7 @@ impl Search<'_> {
     }
 
     fn judge(&mut self, state: StateId, subset: SubsetId, just_matched: bool) -> StateId {
-        let Factors { logic, safe, goal, first_match_decides, .. } = self.factors;
+        let Rules { logic, safe, goal, first_match_decides, .. } = self.factors;
         let view = self.subsets.view(subset, state as usize);
         let matches = self.subsets.accepts(view) && goal.contains(state as usize);
         let matched = match (matches, just_matched) {

@@ -119,7 +119,7 @@ fn measure(formula: &Formula) -> Option<(&Quantity, Option<&Threshold>)> {
     match operator(filter.map_or(formula, |filter| &filter.of))? {
         Operator::Measure(_, Some(_), _) if filter.is_some() => None,
         Operator::Measure(quantity, threshold, _) => Some((quantity, threshold.as_ref())),
-        Operator::Filter(_) | Operator::Quantile(_) => None,
+        _ => None,
     }
 }
 

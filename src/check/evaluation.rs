@@ -77,6 +77,10 @@ impl<'a> Evaluation<'a> {
                 }
                 Operator::Filter(filter) => self.filter(filter, focus),
                 Operator::Quantile(quantile) => self.quantile(quantile, focus),
+                Operator::Quantified(quantifier, path) => self.quantified(*quantifier, path, focus),
+                Operator::Path(_) => {
+                    Err(Error::input("a path formula needs `P`, `E` or `A` around it"))
+                }
             }
             .map_err(|error| error.or_at(formula.span)),
             _ if self.is_condition(formula) => {
@@ -173,6 +177,7 @@ impl<'a> Evaluation<'a> {
             Kind::Extension(operator) => match &**operator {
                 Operator::Measure(_, threshold, _) => threshold.is_some(),
                 Operator::Quantile(_) => false,
+                Operator::Quantified(..) | Operator::Path(_) => true,
                 Operator::Filter(filter) => match filter.summary {
                     Summary::ForAll | Summary::Exists | Summary::ArgMin | Summary::ArgMax => true,
                     Summary::First | Summary::State | Summary::Print => {

@@ -10,6 +10,7 @@ use mc_models::syntax::ast::Kind;
 use super::bracket::Bracket;
 use super::regular::Matching;
 use super::space::StateSpace;
+use super::temporal::{CoSafe, Temporal};
 
 /// What is asked, apart from the bounds. Reward structures are given by their index.
 pub(super) enum Query {
@@ -24,6 +25,9 @@ pub(super) enum Query {
         negated: bool,
     },
     Regular(Box<Matching>),
+    /// One minus a next or a pattern.
+    Complement(Box<Query>),
+    Temporal(Box<Temporal>),
     SteadyState(Bracket),
     /// Without a reward structure, time is measured.
     Moment {
@@ -38,6 +42,7 @@ pub(super) enum Moment {
     Cumulative,
     Average,
     Reach(Bracket),
+    Satisfy(Box<CoSafe>),
     LongRun,
     Discounted(f64),
     InstantVariance,
@@ -63,7 +68,21 @@ impl Query {
             | Self::Until { reward, .. }
             | Self::Moment { reward, .. } => *reward,
             Self::Regular(matching) => matching.reward,
-            Self::SteadyState(_) => None,
+            Self::Complement(query) => query.reward(),
+            Self::SteadyState(_) | Self::Temporal(_) => None,
+        }
+    }
+
+    /// Whether the paths are meant on which the operator does not hold.
+    pub fn is_negated(&self) -> bool {
+        matches!(self, Self::Until { negated: true, .. } | Self::Complement(_))
+    }
+
+    /// Whether the operator is `X`, negated or not.
+    pub fn is_next(&self) -> bool {
+        match self {
+            Self::Complement(query) => query.is_next(),
+            _ => matches!(self, Self::Next { .. }),
         }
     }
 
@@ -88,12 +107,22 @@ impl Query {
             Some((name, _)) => operands.reward(name)?,
             None => None,
         };
+        let signed = |query| if path.negated { Self::Complement(Box::new(query)) } else { query };
+        let temporal = |formula, condition, operands| {
+            Ok(Self::Temporal(Box::new(Temporal::new(formula, condition, operands)?)))
+        };
         let (safe, goal) = match &path.form {
+            PathForm::Ltl(formula) => return temporal(formula, None, operands),
+            PathForm::Conditional(formula, given) => {
+                return temporal(formula, Some(given), operands);
+            }
             PathForm::Next(target) => {
-                return Ok(Self::Next { target: operands.states(target)?, reward });
+                return Ok(signed(Self::Next { target: operands.states(target)?, reward }));
             }
             PathForm::Regular(regular) => {
-                return Ok(Self::Regular(Box::new(Matching::new(regular, reward, operands)?)));
+                return Ok(signed(Self::Regular(Box::new(Matching::new(
+                    regular, reward, operands,
+                )?))));
             }
             PathForm::Until(safe, goal) => (operands.states(safe)?, operands.states(goal)?),
             PathForm::NegatedWeakUntil(a, b) => {
@@ -111,6 +140,7 @@ fn expectation(accrual: &Accrual, operands: &mut dyn Operands<'_>) -> Result<Mom
         Accrual::Cumulative(_) => Moment::Cumulative,
         Accrual::Average(_) => Moment::Average,
         Accrual::Reach(goal) => Moment::Reach(operands.states(goal)?),
+        Accrual::Satisfy(formula) => Moment::Satisfy(Box::new(CoSafe::new(formula, operands)?)),
         Accrual::LongRun => Moment::LongRun,
         Accrual::Discounted(rate) => match constant(rate, operands.scope())? {
             value if value > 0.0 && value.is_finite() => Moment::Discounted(value),
@@ -144,7 +174,9 @@ pub(crate) fn window(quantity: &Quantity, scope: &Scope) -> Result<Window> {
                 return Err(Error::at(bounds.span, message));
             }
         },
-        Accrual::Reach(_) | Accrual::LongRun | Accrual::Discounted(_) => Interval::ALL,
+        Accrual::Reach(_) | Accrual::Satisfy(_) | Accrual::LongRun | Accrual::Discounted(_) => {
+            Interval::ALL
+        }
     };
     Ok(Window::in_time(time))
 }

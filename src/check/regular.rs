@@ -16,7 +16,7 @@ use mc_models::budget::Budget;
 use mc_models::chain::lumping::{Partition, ROUNDING};
 use mc_models::chain::{End, ImmediateClosure, Mrm, StateId, StateSet, Steps};
 use mc_models::error::{Cause, Error, Result};
-use mc_models::network::{BinaryOp, Choices, Role, UnaryOp};
+use mc_models::network::{ActionId, BinaryOp, Choices, Role, UnaryOp};
 use mc_models::syntax::ast::Kind;
 
 use super::bracket::Bracket;
@@ -49,9 +49,20 @@ impl Matching {
         operands: &mut dyn Operands<'_>,
     ) -> Result<Self> {
         let (chain, budget) = (operands.space().unfolded(PURPOSE)?, operands.budget());
-        let automaton = Automaton::new(&regular.pattern, &chain.actions, operands.scope(), budget)?;
+        let is_test = |formula: &Formula| match &formula.kind {
+            // Only intSPDL has tests of this form, so in pathCSRL an action comes first.
+            Kind::Name(name)
+                if regular.logic == Logic::PathCsrl && chain.actions.contains(name) =>
+            {
+                false
+            }
+            _ => formula.plain().is_none_or(|plain| chain.satisfying(&plain).is_ok()),
+        };
+        let automaton =
+            Automaton::new(&regular.pattern, &chain.actions, operands.scope(), &is_test, budget)?;
         let steps = automaton.steps(chain)?;
         refuse_unseen(&automaton, regular.logic, chain, budget)?;
+        warn_of_immediate_steps(&automaton, steps, budget);
         let (mut sets, mut tests) = (IndexSet::new(), Vec::new());
         for test in &automaton.tests {
             tests.push(sets.insert_full(holding(test, steps, operands)?).0);
@@ -82,6 +93,11 @@ impl Matching {
     ) -> Result<Vec<Numbers>> {
         let chain = solver.space.unfolded(PURPOSE)?;
         let steps = self.automaton.steps(chain)?;
+        let model = solver.space.automaton().map(|space| &space.automaton);
+        if model.is_some_and(|it| !it.is_interactive && !it.shows_vanishing && it.has_choices()) {
+            let message = "the model has choices, so a pattern reads its immediate transitions too";
+            request.budget.warn(message);
+        }
         let (rewards, jumps) = bounded_steps(steps, self.reward)?;
         let starts = self.starts(chain, steps, request.states);
         let operands: Vec<&Bracket> = self.sets.iter().chain([&self.safe, &self.goal]).collect();
@@ -130,7 +146,7 @@ fn bounded_steps(
 }
 
 /// The probabilities of a match from the starts of `product`. `rewards` are those of the chain.
-fn in_product(
+pub(super) fn in_product(
     product: &Product,
     steps: Steps<'_>,
     rewards: &[f64],
@@ -157,6 +173,11 @@ fn in_product(
         if closure.real_choice(observed, &goal, budget)?.is_some() {
             return schedulers::in_product(product, rewards, solver, windows, request);
         }
+    }
+    if !product.imc.impulses.is_empty() && closure.is_averaged(0) {
+        let message =
+            "this reward cannot be bounded: it has impulses on a cycle of immediate transitions";
+        return Err(Error::new(Cause::Unsupported, message));
     }
     let (transitions, impulses) = closure.eliminated(budget)?;
     let rates = transitions.rates();
@@ -248,6 +269,25 @@ fn inherited(tangible: &Bracket, steps: Steps<'_>) -> Bracket {
     Bracket {
         sure: !&steps.reaching(&!&tangible.sure),
         possible: steps.reaching(&tangible.possible),
+    }
+}
+
+/// In a net, naming one immediate action makes steps of all, which the pattern may not expect.
+fn warn_of_immediate_steps(automaton: &Automaton, steps: Steps<'_>, budget: &Budget) {
+    let Some(unfolding) =
+        steps.chain.unfolding.as_ref().filter(|it| it.choices == Choices::Weighted)
+    else {
+        return;
+    };
+    let is_immediate = |action: ActionId| unfolding.roles[action.index()] == Role::Visible;
+    if let Some((action, _)) = automaton.named.iter().find(|&&(action, _)| is_immediate(action))
+        && automaton.chains_delays(&is_immediate)
+    {
+        budget.warn(format!(
+            "the pattern names the immediate action `{}`, so every immediate transition is a step of \
+             its own and must be matched, also between two timed ones",
+            steps.chain.actions[action.index()]
+        ));
     }
 }
 

@@ -10,6 +10,7 @@ use super::bracket::Bracket;
 use super::number::Numbers;
 use super::query::{Moment, Query};
 use super::space::StateSpace;
+use super::threshold::{TIGHTEST, attempt};
 use super::{schedulers, until};
 use crate::engines::{Approx, Engine, Jumps, Request, Success, Until, Values, csl, next, variance};
 
@@ -71,6 +72,8 @@ impl Solver<'_> {
                 Ok(windows.iter().map(solve).collect())
             }),
             Query::Regular(matching) => matching.solve(self, windows, request),
+            Query::Complement(query) => self.complement(query, windows, request),
+            Query::Temporal(temporal) => Ok(vec![temporal.solve(self, request)?; windows.len()]),
             Query::SteadyState(set) => bracketed(&[set], |side| {
                 let values = csl::long_run(self.space.generator(), set.side(side), request)?;
                 Ok(vec![Numbers::probabilities(values); windows.len()])
@@ -88,6 +91,29 @@ impl Solver<'_> {
         }
     }
 
+    /// One minus a probability. Where that is small, a second try gives it its relative accuracy.
+    fn complement(
+        &self,
+        query: &Query,
+        windows: &[Window],
+        request: &Request<'_>,
+    ) -> Result<Vec<Numbers>> {
+        let solve = |epsilon| {
+            let mut solved = self.solve(query, windows, &Request { epsilon, ..*request })?;
+            for number in solved.iter_mut().flat_map(|numbers| &mut numbers.entries) {
+                *number = number.complement();
+            }
+            Ok(solved)
+        };
+        let solved: Vec<Numbers> = solve(request.epsilon)?;
+        let approxes = solved.iter().flat_map(|numbers| &numbers.entries).map(|it| it.approx);
+        let rough = approxes.filter(|it| it.error > request.epsilon * it.value);
+        let least = rough.map(Approx::low).fold(1.0, f64::min);
+        let wanted = least < 1.0 && self.engine.is_none() && query.reward().is_none();
+        let better = attempt(wanted, || solve((request.epsilon * least).max(TIGHTEST)))?;
+        Ok(better.unwrap_or(solved))
+    }
+
     fn moment(
         &self,
         reward: Cow<'_, Reward>,
@@ -102,6 +128,16 @@ impl Solver<'_> {
         let flow = per_time(reward, with_impulses);
         let instants: Vec<f64> = windows.iter().map(|window| window.time.low).collect();
         let for_each = |values| vec![values; windows.len()];
+        let until_goal = |is_exact: bool, solve: &dyn Fn(bool) -> Result<Values>| {
+            // Only a reward of one sign is monotone in the goal.
+            if !is_exact && flow.iter().any(|&r| r < 0.0) && flow.iter().any(|&r| r > 0.0) {
+                let message = "the goal is undecided in some states, and the reward has both signs";
+                return Err(Error::new(Cause::NoConvergence, message));
+            }
+            covering(is_exact, |side| {
+                Ok(vec![self.with_entry(solve(side)?, at_start, request).into(); windows.len()])
+            })
+        };
         let values = match moment {
             Moment::Instant => csl::rewards::instantaneous(chain, &flow, &instants, request)?,
             Moment::LongRun => for_each(csl::rewards::long_run(chain, &flow, request)?),
@@ -128,18 +164,13 @@ impl Solver<'_> {
                 totals.map(finish).collect()
             }
             Moment::Reach(goal) => {
-                // Only a reward of one sign is monotone in the goal.
-                if !goal.is_exact()
-                    && flow.iter().any(|&r| r < 0.0)
-                    && flow.iter().any(|&r| r > 0.0)
-                {
-                    let message =
-                        "the goal is undecided in some states, and the reward has both signs";
-                    return Err(Error::new(Cause::NoConvergence, message));
-                }
-                return bracketed(&[goal], |side| {
-                    let values = csl::rewards::until_goal(chain, &flow, goal.side(side), request)?;
-                    Ok(vec![self.with_entry(values, at_start, request).into(); windows.len()])
+                return until_goal(goal.is_exact(), &|side| {
+                    csl::rewards::until_goal(chain, &flow, goal.side(side), request)
+                });
+            }
+            Moment::Satisfy(goal) => {
+                return until_goal(goal.claim.is_exact(), &|side| {
+                    goal.reward(side, &flow, self, request)
                 });
             }
         };
@@ -196,8 +227,16 @@ pub(super) fn bracketed(
     operands: &[&Bracket],
     solve: impl Fn(bool) -> Result<Vec<Numbers>>,
 ) -> Result<Vec<Numbers>> {
+    covering(operands.iter().all(|operand| operand.is_exact()), solve)
+}
+
+/// Covers the results of `solve` for the smallest and the largest reading, unless they are one.
+pub(super) fn covering(
+    is_exact: bool,
+    solve: impl Fn(bool) -> Result<Vec<Numbers>>,
+) -> Result<Vec<Numbers>> {
     let mut smallest = solve(false)?;
-    if operands.iter().all(|operand| operand.is_exact()) {
+    if is_exact {
         return Ok(smallest);
     }
     for (one, other) in smallest.iter_mut().zip(solve(true)?) {

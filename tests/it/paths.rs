@@ -153,6 +153,17 @@ fn naming_an_immediate_transition_shows_the_vanishing_markings() {
 }
 
 #[test]
+fn naming_an_immediate_transition_warns_where_timed_steps_follow_each_other() {
+    let warns = |formula| {
+        let run = mc(&["tests/cases/formulas/rework.gspn", formula]).assert().success();
+        String::from_utf8_lossy(&run.get_output().stderr).contains("names the immediate action")
+    };
+    assert!(warns("P=?[path{make make + pass} true]"));
+    assert!(!warns("P=?[path{make Act* make + pass} true]"));
+    assert!(!warns("P=?[path{make make} true]"));
+}
+
+#[test]
 fn faults_in_patterns_are_named() {
     let scratch = Scratch::new();
     for (text, cause) in [

@@ -14,15 +14,18 @@ use crate::formula::{Formula, walk};
 
 impl Automaton {
     /// The automaton of `pattern`, for a model with these `actions` and the constants of `scope`.
+    /// `is_test` tells whether the name in `up?` is a condition.
     pub fn new(
         pattern: &Pattern,
         actions: &[String],
         scope: &Scope,
+        is_test: &dyn Fn(&Formula) -> bool,
         budget: &Budget,
     ) -> Result<Self> {
         let mut builder = Builder {
             actions: actions.iter().map(String::as_str).zip((0..).map(ActionId::new)).collect(),
             scope,
+            is_test,
             budget,
             indices: Vec::new(),
             tests: Vec::new(),
@@ -43,6 +46,7 @@ impl Automaton {
 struct Builder<'a> {
     actions: HashMap<&'a str, ActionId>,
     scope: &'a Scope,
+    is_test: &'a dyn Fn(&Formula) -> bool,
     budget: &'a Budget,
     /// The indices of the enclosing families, with their present values.
     indices: Vec<(&'a str, i64)>,
@@ -67,9 +71,16 @@ impl<'a> Builder<'a> {
             }
             Pattern::Step(condition, actions) => {
                 let test = condition.as_ref().and_then(|condition| self.test(condition));
-                let set = self.set(actions)?;
-                let step = Some(self.sets.insert_full(set).0 as u32);
-                self.add(from, Edge { test, step, target: to })
+                self.step(from, test, actions, to)
+            }
+            Pattern::TestOrStep(condition, actions) => {
+                let mut instance = condition.clone();
+                self.substitute(&mut instance);
+                if self.is_input(actions) || !(self.is_test)(&instance) {
+                    return self.step(from, None, actions, to);
+                }
+                let test = self.test(condition);
+                self.add(from, Edge { test, step: None, target: to })
             }
             Pattern::Sequence(parts) => {
                 let Some((last, earlier)) = parts.split_last() else { return self.link(from, to) };
@@ -91,6 +102,29 @@ impl<'a> Builder<'a> {
             Pattern::Any(family) => self.family(from, family, to),
             Pattern::Automaton(diagram) => self.diagram(from, diagram, to),
         }
+    }
+
+    fn step(
+        &mut self,
+        from: NodeId,
+        test: Option<u32>,
+        actions: &Actions,
+        to: NodeId,
+    ) -> Result<()> {
+        let set = self.set(actions)?;
+        let step = Some(self.sets.insert_full(set).0 as u32);
+        self.add(from, Edge { test, step, target: to })
+    }
+
+    /// Whether `actions` can be nothing but actions: an input, or a named set.
+    fn is_input(&self, actions: &Actions) -> bool {
+        let Actions::Named(name, indices) = actions else { return true };
+        self.indices_of(indices)
+            .is_ok_and(|indices| self.scope.inputs.contains(&spelled(name, &indices)))
+    }
+
+    fn indices_of(&self, indices: &[Formula]) -> Result<Vec<i64>> {
+        indices.iter().map(|index| self.whole(&plain(index)?)).collect()
     }
 
     fn family(&mut self, from: NodeId, family: &'a Family, to: NodeId) -> Result<()> {
@@ -223,8 +257,7 @@ impl<'a> Builder<'a> {
     }
 
     fn action(&mut self, name: &Name, indices: &[Formula]) -> Result<ActionId> {
-        let indices = indices.iter().map(|index| self.whole(&plain(index)?));
-        let indices = indices.collect::<Result<Vec<_>>>()?;
+        let indices = self.indices_of(indices)?;
         let text = spelled(name, &indices);
         let bracketed = || {
             let indices: Vec<String> = indices.iter().map(i64::to_string).collect();

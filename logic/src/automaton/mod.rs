@@ -8,7 +8,7 @@ use mc_models::error::Result;
 use mc_models::network::ActionId;
 use mc_models::syntax::Span;
 
-pub(crate) use subsets::{SubsetId, Subsets, ViewId};
+pub(crate) use subsets::{SubsetId, Subsets, ViewId, classes};
 
 use crate::formula::Formula;
 
@@ -32,6 +32,29 @@ pub struct Automaton {
     edges: Vec<Vec<Edge>>,
 }
 
+/// A deterministic automaton that is built as far as it is asked for. Its state 0 accepts nothing.
+pub(crate) trait Deterministic {
+    fn start(&mut self) -> Result<SubsetId>;
+
+    /// What `subset` becomes as the path enters `state`.
+    fn entering(&mut self, subset: SubsetId, _state: usize) -> Result<SubsetId> {
+        Ok(subset)
+    }
+
+    /// What `subset` can do in `state`.
+    fn view(&mut self, subset: SubsetId, state: usize) -> ViewId;
+
+    fn accepts(&self, view: ViewId) -> bool;
+
+    /// Whether no step can follow.
+    fn is_stuck(&self, view: ViewId) -> bool;
+
+    /// The subset after a step with `action`.
+    fn after(&mut self, view: ViewId, action: ActionId) -> Result<SubsetId>;
+
+    fn bytes(&self) -> usize;
+}
+
 #[derive(Clone, Copy, Debug)]
 struct Edge {
     /// What must hold in the current state.
@@ -53,6 +76,37 @@ impl Automaton {
     /// The paths of `chain` as this automaton reads them.
     pub fn steps<'a>(&self, chain: &'a Mrm) -> Result<Steps<'a>> {
         chain.steps(self.named.iter().map(|&(action, _)| action))
+    }
+
+    /// Whether one timed step may follow another with no `Act*` between them that would take
+    /// the immediate ones.
+    pub fn chains_delays(&self, is_immediate: &dyn Fn(ActionId) -> bool) -> bool {
+        let set = |edge: &Edge| edge.step.map(|set| &self.sets[set as usize]);
+        let is_timed = |edge: &Edge| {
+            set(edge)
+                .is_some_and(|set| set.inverted || !set.listed.iter().all(|&it| is_immediate(it)))
+        };
+        let skips = |node: usize| {
+            let is_loop = |edge: &&Edge| edge.target as usize == node;
+            self.edges[node]
+                .iter()
+                .filter(is_loop)
+                .any(|edge| set(edge).is_some_and(|it| it.inverted))
+        };
+        let timed = self.edges.iter().flatten().filter(|edge| is_timed(edge));
+        let mut open: Vec<usize> = timed.map(|edge| edge.target as usize).collect();
+        let mut met = vec![false; self.edges.len()];
+        while let Some(node) = open.pop() {
+            if std::mem::replace(&mut met[node], true) || skips(node) {
+                continue;
+            }
+            if self.edges[node].iter().any(is_timed) {
+                return true;
+            }
+            let stepless = self.edges[node].iter().filter(|edge| edge.step.is_none());
+            open.extend(stepless.map(|edge| edge.target as usize));
+        }
+        false
     }
 }
 

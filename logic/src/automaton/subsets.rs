@@ -6,7 +6,7 @@ use mc_models::chain::StateSet;
 use mc_models::error::{Cause, Error, Result};
 use mc_models::network::ActionId;
 
-use super::{Automaton, Edge, FINAL, NodeId, START};
+use super::{Automaton, Deterministic, Edge, FINAL, NodeId, START};
 
 /// The most subsets that determinisation may reach.
 const MAX_SUBSETS: usize = 1_000_000;
@@ -58,13 +58,14 @@ impl<'a> Subsets<'a> {
             held: 0,
         }
     }
+}
 
-    pub fn start(&mut self) -> Result<SubsetId> {
+impl Deterministic for Subsets<'_> {
+    fn start(&mut self) -> Result<SubsetId> {
         self.subset(vec![START])
     }
 
-    /// What `subset` can do in `state`.
-    pub fn view(&mut self, subset: SubsetId, state: usize) -> ViewId {
+    fn view(&mut self, subset: SubsetId, state: usize) -> ViewId {
         let key = (subset, self.classes[state]);
         if let Some(&known) = self.view_ids.get(&key) {
             return known;
@@ -83,17 +84,15 @@ impl<'a> Subsets<'a> {
         *self.view_ids.entry(key).or_insert(self.views.len() as ViewId - 1)
     }
 
-    pub fn accepts(&self, view: ViewId) -> bool {
+    fn accepts(&self, view: ViewId) -> bool {
         self.views[view as usize].accepts
     }
 
-    /// Whether no step can follow.
-    pub fn is_stuck(&self, view: ViewId) -> bool {
+    fn is_stuck(&self, view: ViewId) -> bool {
         self.views[view as usize].steps.is_empty()
     }
 
-    /// The subset after a step with `action`.
-    pub fn after(&mut self, view: ViewId, action: ActionId) -> Result<SubsetId> {
+    fn after(&mut self, view: ViewId, action: ActionId) -> Result<SubsetId> {
         if let Some(&known) = self.successors.get(&(view, action)) {
             return Ok(known);
         }
@@ -104,10 +103,12 @@ impl<'a> Subsets<'a> {
         Ok(subset)
     }
 
-    pub fn bytes(&self) -> usize {
+    fn bytes(&self) -> usize {
         4 * self.held + 64 * (self.subsets.len() + self.views.len()) + 24 * self.successors.len()
     }
+}
 
+impl Subsets<'_> {
     /// Nodes that only lead on to others are left out, so that they tell no subsets apart.
     fn subset(&mut self, nodes: Vec<NodeId>) -> Result<SubsetId> {
         let mut nodes = self.closure(nodes, Edge::is_free);
@@ -144,7 +145,7 @@ impl<'a> Subsets<'a> {
 }
 
 /// A number for each state, the same for those that pass the same tests.
-fn classes(tests: &[&StateSet], states: usize) -> Vec<u32> {
+pub(crate) fn classes(tests: &[&StateSet], states: usize) -> Vec<u32> {
     let (mut classes, mut count) = (vec![0; states], 0);
     let mut renamed: HashMap<u32, u32> = HashMap::new();
     for test in tests {

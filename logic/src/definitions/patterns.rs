@@ -69,7 +69,10 @@ impl Binder<'_> {
         let site = self.descend(site)?;
         let definitions = self.definitions;
         match pattern {
-            Pattern::Step(None, Actions::Named(name, indices)) if indices.is_empty() => {
+            Pattern::Step(None, Actions::Named(name, indices))
+            | Pattern::TestOrStep(_, Actions::Named(name, indices))
+                if indices.is_empty() =>
+            {
                 let bind = Self::bind_pattern;
                 if let Some(body) = self.written_out(&definitions.patterns, name, site, bind)? {
                     *pattern = body;

@@ -1,6 +1,7 @@
 //! The syntax trees of formulas: expressions whose operands may be probabilistic operators.
 
 pub mod pattern;
+mod temporal;
 
 use std::sync::Arc;
 
@@ -9,6 +10,7 @@ use mc_models::syntax::ast::{Expr, Kind, Name};
 use mc_models::syntax::{Source, Span};
 
 use pattern::{Pattern, Regular};
+pub use temporal::is_temporal;
 
 /// A state formula or a numerical query.
 pub type Formula = Expr<Box<Operator>>;
@@ -44,6 +46,19 @@ pub enum Operator {
     Filter(Filter),
     /// `quantile(y, P>=0.9[F[0,y] goal])`, a number.
     Quantile(Quantile),
+    /// `E[path]` or `A[path]`, a condition.
+    Quantified(Quantifier, Path),
+    /// A path operator inside a [`PathForm::Ltl`] or its like, never in a state formula.
+    Path(Path),
+}
+
+/// The path quantifiers of CTL.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Quantifier {
+    /// `E`: on some path.
+    Exists,
+    /// `A`: on all paths.
+    All,
 }
 
 /// The value of a variable in the bounds of a measure at which its verdict changes.
@@ -113,6 +128,8 @@ pub enum Accrual {
     Average(Bounds),
     /// `F goal`: until the goal is reached.
     Reach(Formula),
+    /// Any other path formula: until a prefix of the path satisfies it.
+    Satisfy(Formula),
     /// `S`: per unit of time in the long run.
     LongRun,
     /// `D=rate`: the total, with what is earned at time t weighted by exp(-rate t).
@@ -142,10 +159,14 @@ pub enum PathForm {
     NegatedWeakUntil(Formula, Formula),
     /// `path{...} goal` or `safe prog{...} goal`.
     Regular(Regular),
+    /// Anything but one operator over state formulas; see [`Operator::Path`]. It has no limits.
+    Ltl(Formula),
+    /// `formula || condition`, both as in [`PathForm::Ltl`].
+    Conditional(Formula, Formula),
 }
 
 /// The time and reward intervals of a path formula, as written.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Limits {
     /// The time interval.
     pub time: Option<Bounds>,
@@ -215,41 +236,45 @@ macro_rules! parts_of {
     ($operator:expr, $formulas:ident, $($reference:tt)+) => {{
         let mut parts = Vec::new();
         let mut intervals = Vec::new();
+        let mut path = None;
         match $operator {
             Operator::Filter(Filter { of, states, .. }) => {
                 parts.push(of);
                 parts.extend(states);
             }
             Operator::Quantile(Quantile { of, .. }) => parts.push(of),
+            Operator::Quantified(_, inner) | Operator::Path(inner) => path = Some(inner),
             Operator::Measure(quantity, threshold, _) => {
                 if let Some(Threshold { value, .. }) = threshold {
                     parts.push(value);
                 }
                 match quantity {
                     Quantity::SteadyState(condition) => parts.push(condition),
-                    Quantity::Probability(Path { form, limits, .. }) => {
-                        match form {
-                            PathForm::Next(target) => parts.push(target),
-                            PathForm::Until(a, b) | PathForm::NegatedWeakUntil(a, b) => parts.extend([a, b]),
-                            PathForm::Regular(Regular { safe, pattern, goal, .. }) => {
-                                parts.extend([safe, goal]);
-                                parts.extend(pattern.$formulas());
-                            }
-                        }
-                        intervals.extend($($reference)+ limits.time);
-                        if let Some((_, bounds)) = $($reference)+ limits.reward {
-                            intervals.push(bounds);
-                        }
-                    }
+                    Quantity::Probability(inner) => path = Some(inner),
                     Quantity::Expectation(_, accrual) | Quantity::Variance(_, accrual) => match accrual {
-                        Accrual::Instant(part) | Accrual::Reach(part) | Accrual::Discounted(part) => {
-                            parts.push(part)
-                        }
+                        Accrual::Instant(part) | Accrual::Discounted(part) => parts.push(part),
+                        Accrual::Reach(goal) | Accrual::Satisfy(goal) => parts.push(goal),
                         Accrual::Cumulative(bounds) => intervals.extend(bounds),
                         Accrual::Average(bounds) => intervals.push(bounds),
                         Accrual::LongRun => {}
                     },
                 }
+            }
+        }
+        if let Some(Path { form, limits, .. }) = path {
+            match form {
+                PathForm::Next(part) | PathForm::Ltl(part) => parts.push(part),
+                PathForm::Until(a, b) | PathForm::NegatedWeakUntil(a, b) | PathForm::Conditional(a, b) => {
+                    parts.extend([a, b])
+                }
+                PathForm::Regular(Regular { safe, pattern, goal, .. }) => {
+                    parts.extend([safe, goal]);
+                    parts.extend(pattern.$formulas());
+                }
+            }
+            intervals.extend($($reference)+ limits.time);
+            if let Some((_, bounds)) = $($reference)+ limits.reward {
+                intervals.push(bounds);
             }
         }
         parts.extend(intervals.into_iter().flat_map(|Bounds { low, high, .. }| [low, high]));

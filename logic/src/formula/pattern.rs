@@ -36,6 +36,8 @@ pub enum Pattern {
     Test(Formula),
     /// `(condition, actions)`, or actions alone: one step.
     Step(Option<Formula>, Actions),
+    /// `up?`, read as a condition and as an action. It is a test if it is a condition and no input.
+    TestOrStep(Formula, Actions),
     /// One after the other; `eps` if there are none.
     Sequence(Vec<Pattern>),
     /// `a + b`.
@@ -98,6 +100,10 @@ macro_rules! parts_of {
             Pattern::Test(condition) => parts.formulas.push(condition),
             Pattern::Step(condition, actions) => {
                 parts.formulas.extend(condition);
+                parts.actions = Some(actions);
+            }
+            Pattern::TestOrStep(condition, actions) => {
+                parts.formulas.push(condition);
                 parts.actions = Some(actions);
             }
             Pattern::Sequence(all) | Pattern::Choice(all) => parts.patterns.extend(all),

@@ -27,7 +27,8 @@ const DIALECT: Dialect = Dialect { comments: &["//", "#"], symbols: &["∪"], li
 pub fn formula(source: &Arc<Source>) -> Result<Property> {
     let parse = || {
         let tokens = lex(source.text(), &DIALECT)?;
-        run(&ended(titled(operators::formula())), &tokens)
+        paths::admit(&tokens)?;
+        run(&ended(titled(operators::formula(source.text()))), &tokens)
     };
     let (name, formula) = parse().map_err(|error| error.within(source))?;
     Ok(Property { name: name.map(|name| name.text), formula, source: Arc::clone(source) })
@@ -37,7 +38,8 @@ pub fn formula(source: &Arc<Source>) -> Result<Property> {
 pub fn properties(source: &Arc<Source>, definitions: &mut Definitions) -> Result<Vec<Property>> {
     let parse = |errors: &Errors| {
         let tokens = lex_from(source.text(), 0, &DIALECT, errors)?;
-        let items = recover(ended(item()), &tokens, source.text(), errors)?;
+        paths::admit(&tokens)?;
+        let items = recover(ended(item(source.text())), &tokens, source.text(), errors)?;
         let mut properties = Vec::new();
         errors.each(items, |item| match item {
             Item::Definition(definition) => definitions.declare(definition, source),
@@ -62,8 +64,8 @@ enum Item {
     Property(Option<Name>, Formula),
 }
 
-fn item<'a>() -> Rule<'a, Item> {
-    let formula = operators::formula();
+fn item<'a>(text: &'a str) -> Rule<'a, Item> {
+    let formula = operators::formula(text);
     let body = symbol("=").ignore_then(formula.clone()).boxed();
     let types = [("int", Type::Int), ("double", Type::Real), ("bool", Type::Bool)];
     let ty = lookup(keyword, types);

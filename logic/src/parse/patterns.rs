@@ -1,10 +1,11 @@
 //! Regular expressions, programmes and automata. One grammar serves pathCSRL and intSPDL.
 
 use chumsky::prelude::*;
-use mc_models::syntax::Token;
-use mc_models::syntax::ast::Name;
+use mc_models::syntax::ast::{Kind, Name, Segment};
 use mc_models::syntax::parse::*;
+use mc_models::syntax::{Span, Token};
 
+use super::paths::quietly;
 use crate::formula::Formula;
 use crate::formula::pattern::{Actions, Diagram, Family, Pattern};
 
@@ -92,40 +93,67 @@ fn factor<'a>(
     let step = between("(", pair(formula.clone(), ",", actions.clone()), ")");
     let test = word("test").ignore_then(between("(", formula.clone(), ")")).map(Pattern::Test);
     let call = word("test").or(word("any")).then_ignore(symbol("("));
+    let bracketed_test = between("(", formula.clone(), ")").then_ignore(symbol("?"));
+    let asked = (spanned(indexed(formula.clone())).then_ignore(symbol("?")))
+        .map(|((name, indices), span)| test_or_step(name, indices, span));
     let forms = one_of![
-        pair_ahead().ignore_then(step).map(|(test, actions)| Pattern::Step(Some(test), actions)),
-        unless(pair_ahead(), between("(", pattern.clone(), ")")),
+        test_ahead().ignore_then(bracketed_test).map(Pattern::Test),
+        unless(test_ahead(), pair_ahead())
+            .ignore_then(step)
+            .map(|(test, actions)| Pattern::Step(Some(test), actions)),
+        unless(pair_ahead().or(test_ahead()), between("(", pattern.clone(), ")")),
         word("eps").or(word("ε")).to(Pattern::Sequence(Vec::new())),
         test,
         family(pattern, formula),
-        unless(call, actions.map(|actions| Pattern::Step(None, actions))),
+        question_ahead().ignore_then(asked),
+        unless(call.or(question_ahead()), actions.map(|actions| Pattern::Step(None, actions))),
     ];
     let starred = |(body, stars)| if stars == 0 { body } else { Pattern::Star(Box::new(body)) };
     forms.then(symbol("*").repeated().count()).map(starred).boxed()
 }
 
-/// Matches no text, before brackets that hold a comma. Trying a pair first and a group second would
-/// parse nested formulas exponentially often.
-fn pair_ahead<'a>() -> Rule<'a, ()> {
-    let comma = custom(|input| {
-        let (start, mut depth) = (input.save(), 0);
-        let mut found = false;
+fn test_or_step(name: Name, indices: Vec<Formula>, span: Span) -> Pattern {
+    let kind = match indices.is_empty() {
+        true => Kind::Name(name.text.clone()),
+        false => Kind::Indexed(vec![Segment { name: name.text.clone(), indices: indices.clone() }]),
+    };
+    Pattern::TestOrStep(Formula::new(kind, span), Actions::Named(name, indices))
+}
+
+/// Matches no text, before round brackets that `?` follows.
+fn test_ahead<'a>() -> Rule<'a, ()> {
+    quietly(symbol("(").then(rest_of_brackets()).then(symbol("?")).ignored())
+}
+
+/// Matches no text, before a single name that `?` follows.
+fn question_ahead<'a>() -> Rule<'a, ()> {
+    let indices = symbol("[").then(rest_of_brackets()).or_not();
+    let alone = symbol("?").then(unless(symbol("\\"), empty()));
+    quietly(unless(word("Act"), dotted()).then(indices).then(alone).ignored())
+}
+
+/// Skips to the end of the brackets that have just been opened, and tells whether they hold a comma.
+fn rest_of_brackets<'a>() -> Rule<'a, bool> {
+    let skip = custom(|input| {
+        let (mut depth, mut has_comma) = (0, false);
         while let Some(token) = input.next() {
             match token {
                 Token::Symbol("(" | "[" | "{") => depth += 1,
                 Token::Symbol(")" | "]" | "}") if depth > 0 => depth -= 1,
                 Token::Symbol(")" | "]" | "}") => break,
-                Token::Symbol(",") if depth == 0 => {
-                    found = true;
-                    break;
-                }
+                Token::Symbol(",") => has_comma |= depth == 0,
                 _ => {}
             }
         }
-        input.rewind(start);
-        Ok(found)
+        Ok(has_comma)
     });
-    symbol("(").ignore_then(comma).rewind().filter(|found| *found).ignored().boxed()
+    skip.boxed()
+}
+
+/// Matches no text, before brackets that hold a comma. Trying a pair first and a group second would
+/// parse nested formulas exponentially often.
+fn pair_ahead<'a>() -> Rule<'a, ()> {
+    quietly(symbol("(").ignore_then(rest_of_brackets()).filter(|comma| *comma).ignored())
 }
 
 fn family<'a>(pattern: Rule<'a, Pattern>, formula: Rule<'a, Formula>) -> Rule<'a, Pattern> {
@@ -140,10 +168,13 @@ fn family<'a>(pattern: Rule<'a, Pattern>, formula: Rule<'a, Formula>) -> Rule<'a
         .boxed()
 }
 
+fn indexed<'a>(formula: Rule<'a, Formula>) -> Rule<'a, (Name, Vec<Formula>)> {
+    dotted().then(or_default(between("[", list(formula, ","), "]"))).boxed()
+}
+
 fn actions<'a>(formula: Rule<'a, Formula>) -> Rule<'a, Actions> {
-    let indices = or_default(between("[", list(formula, ","), "]"));
     let direction = symbol("!").or(symbol("?")).or_not();
-    let named = (dotted().then(indices).then_ignore(direction))
+    let named = (indexed(formula).then_ignore(direction))
         .map(|(name, indices)| Actions::Named(name, indices));
     let one = word("Act").to(Actions::All).or(named).labelled("an action").boxed();
     let several = between("{", commas(one.clone()), "}");
