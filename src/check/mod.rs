@@ -27,6 +27,7 @@ mod settings;
 mod solve;
 mod space;
 mod symbolic;
+mod temporal;
 mod threshold;
 mod until;
 mod vanishing;

@@ -244,7 +244,7 @@ impl Truncated<'_> {
                 let side = if *negated { Side::Below } else { Side::Above };
                 Ok((solved, proved(self.escapes(through, *reward)?, side)))
             }
-            Query::Next { .. } => {
+            _ if query.is_next() => {
                 let leave = Query::Next { target: Bracket::exact(rest), reward: None };
                 let escapes =
                     self.roughly(chain, &leave, &vec![Window::ALL; self.windows.len()])?;

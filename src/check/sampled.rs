@@ -101,7 +101,7 @@ impl Evaluation<'_> {
             // A path that has been seen is possible.
             (number.above_zero, number.below_one) =
                 (number.approx.value > 0.0, number.approx.value < 1.0);
-            if matches!(query, Query::Until { negated: true, .. }) {
+            if query.is_negated() {
                 *number = number.complement();
             }
         }

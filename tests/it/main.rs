@@ -14,6 +14,7 @@ mod jani;
 mod languages;
 mod lares;
 mod library;
+mod ltl;
 mod manual;
 mod mioa;
 mod nets;

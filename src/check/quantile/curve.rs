@@ -85,7 +85,7 @@ impl<'a> Curve<'a> {
                 format!("with negative rewards, this need not be monotone in `{variable}`");
             return Err(Error::at(of.span, message));
         }
-        let rises = grows != matches!(query, Query::Until { negated: true, .. });
+        let rises = grows != query.is_negated();
         Ok(Self { evaluation: evaluation.clone(), query, frame, nested, test, rises })
     }
 
@@ -117,7 +117,7 @@ impl<'a> Curve<'a> {
     }
 
     fn in_empty_window(&self, states: &[StateId]) -> Numbers {
-        let value = f64::from(matches!(self.query, Query::Until { negated: true, .. }));
+        let value = f64::from(self.query.is_negated());
         let entries = vec![Number::exact(value); states.len()];
         Numbers { entries, kind: ErrorKind::Bound, engine: "graph" }
     }
@@ -131,7 +131,7 @@ impl<'a> Curve<'a> {
         if is_empty(time)
             || is_empty(reward)
             || (recedes(reward) && time.is_bounded())
-            || (is_far && matches!(self.query, Query::Next { .. }))
+            || (is_far && self.query.is_next())
         {
             return Ok(Some(self.in_empty_window(&focus.states)));
         }

@@ -30,6 +30,9 @@ pub(in crate::check) fn solve(
     if let Query::Regular(matching) = query {
         return matching.solve(solver, windows, request);
     }
+    if let Query::Temporal(temporal) = query {
+        return Ok(vec![temporal.solve(solver, request)?; windows.len()]);
+    }
     let request = &shared(request, scheduling);
     let best = |solve: &dyn Fn(Problem<'_>) -> Result<Optimum>| {
         optimum(automaton, problem(automaton, scheduling)?, scheduling, solve)
@@ -114,11 +117,6 @@ pub(in crate::check) fn in_product(
     request: &Request<'_>,
 ) -> Result<Vec<Numbers>> {
     let (imc, model) = (&product.imc, solver.space.automaton().map(|space| &space.automaton));
-    if model.is_some_and(|it| !it.is_interactive && !it.shows_vanishing && it.has_choices()) {
-        request
-            .budget
-            .warn("the model has choices, so a pattern reads its immediate transitions too");
-    }
     // A match that lasts for an instant is a vanishing goal on the way into its state.
     let key = |id: StateId| match (id, product.pairs[id as usize].matched) {
         (Product::ACCEPT, _) => Key::Accept,
