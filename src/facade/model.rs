@@ -200,7 +200,8 @@ impl Instance {
 fn depends_on_formulas(form: &Form) -> bool {
     match form {
         Form::Network(network) => {
-            (network.choices != Choices::Weighted && !network.shows_vanishing)
+            network.is_specialised
+                || (network.choices != Choices::Weighted && !network.shows_vanishing)
                 || !network.symmetry.classes.is_empty()
         }
         Form::Chain(_) | Form::Automaton(_) => false,

@@ -26,4 +26,5 @@ mod stiff;
 mod support;
 mod symbolic;
 mod unbounded;
+mod trees;
 mod until;

@@ -8,6 +8,7 @@
 pub mod arcade;
 pub mod definitions;
 mod detect;
+pub mod dft;
 pub mod drn;
 pub mod explicit;
 pub mod export;
@@ -182,6 +183,7 @@ const READERS: &[(&str, Reader, &[Translator])] = &[
     ("arcade", Reader::Text(arcade::read), &[(Target::Mioa, arcade::as_mioa)]),
     ("mfm", Reader::Text(mfm::read), &[]),
     ("jani", Reader::Text(jani::read), &[]),
+    ("dft", Reader::Text(dft::read), &[]),
 ];
 
 /// The reader for files with this extension, in any case.

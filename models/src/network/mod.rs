@@ -60,6 +60,8 @@ pub struct Network {
     pub symmetry: Symmetry,
     /// Which of the valuations within the domains are states of the language. All reachable ones are.
     pub well_formed: Expr,
+    /// Whether the reader has left out what the formulas at hand cannot notice.
+    pub is_specialised: bool,
 }
 
 /// How a vanishing state picks its move.
@@ -198,6 +200,7 @@ impl Network {
             roles: Vec::new(),
             symmetry: Symmetry::default(),
             well_formed: Expr::bool(true),
+            is_specialised: false,
         }
     }
 
