@@ -3,7 +3,7 @@
 use mc_logic::formula::{Formula, Operator, Summary};
 use mc_models::budget::Budget;
 use mc_models::error::{Error, Result};
-use mc_models::network::{BinaryOp, Resolver, Type, UnaryOp};
+use mc_models::network::{BinaryOp, Network, Resolver, Type, UnaryOp};
 use mc_models::syntax::ast::Kind;
 
 use super::Decision;
@@ -33,6 +33,8 @@ pub(super) struct Evaluation<'a> {
     pub nested: bool,
     /// The best scheduler for the outermost operator that was finished last.
     pub decisions: Vec<Decision>,
+    /// The network, if its parts are solved apart and `space` has only its first state.
+    pub parts: Option<&'a Network>,
 }
 
 /// The numbers, the verdicts or both, at each place of a focus.
@@ -64,6 +66,7 @@ impl<'a> Evaluation<'a> {
             engine: "labels",
             nested: false,
             decisions: Vec::new(),
+            parts: None,
         }
     }
 

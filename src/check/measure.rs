@@ -12,6 +12,7 @@ use super::evaluation::{Evaluation, Outcome};
 use super::focus::Focus;
 use super::lumped::Lumped;
 use super::number::Numbers;
+use super::parts::Split;
 use super::query::{self, Operands, Query};
 use super::rewards;
 use super::solve::Solver;
@@ -43,6 +44,17 @@ impl Evaluation<'_> {
         focus: &Focus,
     ) -> Result<Outcome> {
         let terms = Terms::new(quantity, threshold, self.space.scope())?;
+        if let Some(network) = self.parts {
+            let (split, budget) =
+                (Split::new(network, quantity, terms.window.time, self.budget)?, self.budget);
+            let mut numbers = split.solve(self.epsilon, budget)?;
+            if let Some(test) = terms.test {
+                test.sharpen(&mut numbers, focus, self.epsilon, |epsilon, _| {
+                    split.solve(epsilon, budget)
+                })?;
+            }
+            return Ok(self.compared(terms.test, numbers, focus));
+        }
         let query = Query::new(quantity, self)?;
         let numbers = match self.space.partial().and_then(|part| part.sampled()) {
             Some(part) => self.sample(part, (quantity, &query), terms.window, &focus.states)?,
@@ -105,10 +117,14 @@ impl Evaluation<'_> {
                 Ok(self.solve(query, &[window], states, epsilon)?.remove(0))
             })?;
         }
+        Ok(self.compared(test, numbers, focus))
+    }
+
+    fn compared(&mut self, test: Option<Test>, numbers: Numbers, focus: &Focus) -> Outcome {
         (self.kind, self.engine) = (self.kind.max(numbers.kind), numbers.engine);
         let numbers = focus.mixed(numbers.entries);
         let verdicts = test.map(|test| numbers.iter().map(|&number| test.on(number)).collect());
-        Ok(Outcome { numbers: Some(numbers), verdicts })
+        Outcome { numbers: Some(numbers), verdicts }
     }
 
     /// The engine that the user insists on. Operands need verdicts in all states, which a fixed

@@ -16,6 +16,7 @@ mod lumped;
 mod measure;
 mod number;
 mod partial;
+mod parts;
 mod quantile;
 mod query;
 mod rare;
@@ -37,11 +38,13 @@ use mc_logic::interval::Window;
 use mc_models::budget::Budget;
 use mc_models::chain::{StateId, StateSet};
 use mc_models::error::Result;
+use mc_models::network::Network;
 
 pub use answer::Verdict;
 pub(crate) use answer::{Answer, Entry};
 pub(crate) use bracket::Bracket;
 pub(crate) use partial::{Loss, NEGLIGIBLE, Outside, Partial};
+pub(crate) use parts::can_split;
 pub(crate) use query::window;
 pub(crate) use sampled::can_sample;
 pub(crate) use schedulers::AutomatonSpace;
@@ -83,6 +86,12 @@ impl<'a> Checker<'a> {
     /// The answer to a property whose definitions are bound.
     pub fn answer(&self, property: &Property, all_states: bool) -> Result<Answer> {
         batch::alone(self.evaluation(), property, all_states)
+    }
+
+    /// The answer from the independent parts of `network`, whose first state this checker has. It
+    /// fails with `Cause::Unsupported` if only their product can tell.
+    pub fn answer_in_parts(&self, network: &'a Network, property: &Property) -> Result<Answer> {
+        batch::alone(Evaluation { parts: Some(network), ..self.evaluation() }, property, false)
     }
 
     /// Passes each property's index and answer to `emit`, not always in order, until `emit` fails.

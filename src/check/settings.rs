@@ -83,7 +83,7 @@ impl Settings {
     }
 
     /// The engine that the user insists on.
-    pub(super) fn engine(&self) -> Option<&'static dyn Engine> {
+    pub fn engine(&self) -> Option<&'static dyn Engine> {
         engine_named(self.engine.as_deref()?)
     }
 

@@ -1,6 +1,7 @@
 //! What every call of the library does first: start threads, find the limits, read the constants,
 //! and turn a model into a state space.
 
+mod apart;
 mod grid;
 mod loader;
 pub(crate) mod machine;

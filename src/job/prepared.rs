@@ -8,6 +8,7 @@ use mc_models::explore::{Region, has_range_of, is_unbounded_early, outgrows_memo
 use mc_models::network::{Choices, Network, Scope};
 use mc_readers::Form;
 
+use super::apart::Apart;
 use super::truncation::{Emit, Truncation, stop_where_decided};
 use super::{IndexedSpace, Loader};
 use crate::check::{Checker, Outside, Partial, Settings, can_sample};
@@ -24,6 +25,7 @@ const MAX_SIMULATED_BYTES: u64 = 1 << 28;
 pub(crate) enum Prepared {
     Whole(IndexedSpace),
     Unbuilt(Box<Unbuilt>),
+    Apart(Box<Apart>),
 }
 
 /// A network that is explored as far as each formula needs.
@@ -44,6 +46,14 @@ enum Obstacle {
 
 impl Prepared {
     pub fn new(loader: Loader<'_>, form: Form, needs: &Needs, budget: &Budget) -> Result<Self> {
+        match Apart::of(loader.options, &form, needs, budget) {
+            Some(apart) => Ok(Self::Apart(apart.into())),
+            None => Self::joined(loader, form, needs, budget),
+        }
+    }
+
+    /// Like [`Prepared::new`], without a look for independent parts.
+    pub fn joined(loader: Loader<'_>, form: Form, needs: &Needs, budget: &Budget) -> Result<Self> {
         Self::build(loader, form, needs, loader.options.settings.samples(), budget)
     }
 
@@ -100,6 +110,7 @@ impl Prepared {
         match self {
             Self::Whole(built) => built.space().scope(),
             Self::Unbuilt(unbuilt) => &unbuilt.network.scope,
+            Self::Apart(apart) => &apart.network.scope,
         }
     }
 
@@ -112,6 +123,7 @@ impl Prepared {
     pub fn size(&self) -> Size {
         let count = match self {
             Self::Whole(space) => return space.size(),
+            Self::Apart(apart) => return apart.size,
             Self::Unbuilt(unbuilt) if matches!(unbuilt.obstacle, Obstacle::Infinite) => {
                 Count::Infinite
             }
@@ -131,6 +143,7 @@ impl Prepared {
         let (settings, all_states) = (&loader.options.settings, loader.options.all_states);
         match self {
             Self::Unbuilt(unbuilt) => unbuilt.answer_all(loader, properties, budget, emit),
+            Self::Apart(apart) => apart.answer_all(loader, properties, budget, emit),
             Self::Whole(built) => {
                 let space = built.space();
                 Checker::new(space, settings, budget)?.answer_all(
@@ -169,14 +182,10 @@ impl Unbuilt {
             let rest: Vec<Property> = left.iter().map(|&index| properties[index].clone()).collect();
             let form = Form::Network(self.network.clone().into());
             let built = Prepared::build(loader, form, &self.needs, false, budget)?;
-            return match &built {
-                Prepared::Whole(_) => {
-                    built.answer_all(loader, &rest, budget, &mut |at, it| emit(left[at], it))
-                }
-                Prepared::Unbuilt(unbuilt) => {
-                    unbuilt.truncate(loader, properties, &left, budget, emit)
-                }
-            };
+            if let Prepared::Unbuilt(unbuilt) = &built {
+                return unbuilt.truncate(loader, properties, &left, budget, emit);
+            }
+            return built.answer_all(loader, &rest, budget, &mut |at, it| emit(left[at], it));
         }
         self.truncate(loader, properties, &left, budget, emit)
     }

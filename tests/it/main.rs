@@ -25,6 +25,6 @@ mod sampled;
 mod stiff;
 mod support;
 mod symbolic;
-mod unbounded;
 mod trees;
+mod unbounded;
 mod until;

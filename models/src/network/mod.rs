@@ -10,6 +10,7 @@ pub mod compiled;
 pub mod compose;
 mod expr;
 mod id;
+mod parts;
 #[cfg(test)]
 pub(crate) mod random;
 mod resolve;
@@ -22,6 +23,7 @@ use std::sync::Arc;
 pub use crate::value::{BinaryOp, Fault, Function, Type, UnaryOp, Value};
 pub use expr::{Callback, Effect, Expr, Node};
 pub use id::{ActionId, VarId};
+pub use parts::Parts;
 pub use resolve::Resolver;
 pub use scope::{Constants, Scope};
 pub use step::{Assignment, Command, Dependencies, Step};
