@@ -18,6 +18,7 @@ mod ltl;
 mod manual;
 mod mioa;
 mod nets;
+mod parts;
 mod paths;
 mod prism;
 mod quantiles;

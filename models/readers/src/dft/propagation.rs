@@ -143,6 +143,9 @@ impl Cluster {
             let Element { kind, inputs, module, .. } = &self.elements[id];
             if let (Kind::Dependency(_), WORKING | FAILED) = (kind, state[id]) {
                 stack.push(inputs[0]);
+            } else if state[id] == SAFE {
+                // It still matters who holds a spare that cannot fail.
+                stack.extend(&self.claimants[id]);
             } else if works(state[id]) {
                 let passed = if *kind == Kind::Spare { self.used(id, state) } else { 0 };
                 stack.extend(inputs[passed..].iter().chain(&self.influences[id]));
