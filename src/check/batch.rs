@@ -91,7 +91,10 @@ fn together(
     }
     let conclude = |(terms, numbers)| {
         let mut own = shared.clone();
-        let outcome = own.decide(&query, terms, numbers, &focus)?;
+        let outcome = match filter {
+            Some(_) => own.compared(None, numbers, &focus),
+            None => own.decide(&query, terms, numbers, &focus)?,
+        };
         own.conclude(&outcome, &focus, listed.as_deref())
     };
     let answers = terms.into_iter().zip(solved).map(conclude).collect::<Result<Vec<_>>>()?;

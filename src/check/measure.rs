@@ -1,22 +1,24 @@
 //! The operators `P`, `S`, `R` and `Var` inside a formula.
 
-use mc_logic::formula::{Formula, Quantity, RewardName, Threshold};
+use mc_logic::formula::{Formula, PathForm, Quantity, RewardName, Threshold};
 use mc_logic::interval::Window;
 use mc_models::budget::Budget;
 use mc_models::chain::StateId;
 use mc_models::error::Result;
 use mc_models::network::Scope;
 
+use super::arithmetic::Operation;
 use super::bracket::Bracket;
 use super::evaluation::{Evaluation, Outcome};
 use super::focus::Focus;
 use super::lumped::Lumped;
-use super::number::Numbers;
+use super::number::{Number, Numbers};
 use super::parts::Split;
 use super::query::{self, Operands, Query};
 use super::rewards;
 use super::solve::Solver;
 use super::space::StateSpace;
+use super::temporal::Conditional;
 use super::threshold::Test;
 use crate::engines::{Engine, Request};
 
@@ -54,6 +56,14 @@ impl Evaluation<'_> {
                 })?;
             }
             return Ok(self.compared(terms.test, numbers, focus));
+        }
+        if let Quantity::Probability(path) = quantity
+            && let PathForm::Conditional(formula, condition) = &path.form
+        {
+            let conditional = Conditional::new(formula, condition, self)?;
+            return self.unmixed(terms.test, focus, |this, epsilon| {
+                conditional.solve(this, focus, epsilon)
+            });
         }
         let query = Query::new(quantity, self)?;
         let numbers = match self.space.partial().and_then(|part| part.sampled()) {
@@ -111,6 +121,16 @@ impl Evaluation<'_> {
         mut numbers: Numbers,
         focus: &Focus,
     ) -> Result<Outcome> {
+        if let Some(mean) = query.mean().filter(|_| focus.mixture.len() > 1) {
+            return self.unmixed(test, focus, |this, epsilon| {
+                let solve = |query| this.solve(query, &[window], &focus.states, epsilon);
+                let variances = match epsilon == this.epsilon {
+                    true => numbers.clone(),
+                    false => solve(query)?.remove(0),
+                };
+                Ok(total_variance(variances, solve(&mean)?.remove(0), focus))
+            });
+        }
         if let Some(test) = test.filter(|_| self.engine().is_none()) {
             test.sharpen(&mut numbers, focus, self.epsilon, |epsilon, states| {
                 self.budget.note(format!("a threshold is within the error; trying {epsilon:.0e}"));
@@ -120,7 +140,26 @@ impl Evaluation<'_> {
         Ok(self.compared(test, numbers, focus))
     }
 
-    fn compared(&mut self, test: Option<Test>, numbers: Numbers, focus: &Focus) -> Outcome {
+    /// The outcome of a quantity whose value in a distribution is not the mean of those in its
+    /// states. `solve` takes an epsilon, and gives a number for each place of `focus`.
+    fn unmixed(
+        &mut self,
+        test: Option<Test>,
+        focus: &Focus,
+        solve: impl Fn(&Self, f64) -> Result<Numbers>,
+    ) -> Result<Outcome> {
+        let (mut numbers, places) = (solve(self, self.epsilon)?, Focus::all(focus.len()));
+        if let Some(test) = test.filter(|_| self.engine().is_none()) {
+            test.sharpen(&mut numbers, &places, self.epsilon, |epsilon, open| {
+                let all = solve(self, epsilon)?;
+                let entries = open.iter().map(|&place| all.entries[place as usize]).collect();
+                Ok(Numbers { entries, ..all })
+            })?;
+        }
+        Ok(self.compared(test, numbers, &places))
+    }
+
+    pub fn compared(&mut self, test: Option<Test>, numbers: Numbers, focus: &Focus) -> Outcome {
         (self.kind, self.engine) = (self.kind.max(numbers.kind), numbers.engine);
         let numbers = focus.mixed(numbers.entries);
         let verdicts = test.map(|test| numbers.iter().map(|&number| test.on(number)).collect());
@@ -133,6 +172,20 @@ impl Evaluation<'_> {
         let rough = |engine: &dyn Engine| self.settings.step.is_some() || engine.is_statistical();
         self.settings.engine().filter(|&engine| !(self.nested && rough(engine)))
     }
+}
+
+/// The `variances` of the states of `focus`, and that of its distribution, in which the spread of
+/// the states' `means` adds to their variances.
+fn total_variance(mut variances: Numbers, means: Numbers, focus: &Focus) -> Numbers {
+    let mixed = focus.mixed(means.entries);
+    let term = |&(place, weight): &(usize, f64)| {
+        let distance = Operation::Subtract.apply(&[mixed[place], mixed[focus.states.len()]]);
+        let square = Operation::Multiply.apply(&[distance, distance]);
+        [(variances.entries[place], weight), (square, weight)]
+    };
+    let total = Number::weighted_sum(focus.mixture.iter().flat_map(term));
+    variances.entries.push(total);
+    Numbers { kind: variances.kind.max(means.kind), ..variances }
 }
 
 impl<'a> Operands<'a> for Evaluation<'a> {

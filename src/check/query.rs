@@ -78,6 +78,16 @@ impl Query {
         matches!(self, Self::Until { negated: true, .. } | Self::Complement(_))
     }
 
+    /// The expectation of which this is the variance.
+    pub fn mean(&self) -> Option<Self> {
+        let (&reward, moment) = match self {
+            Self::Moment { reward, moment: Moment::InstantVariance } => (reward, Moment::Instant),
+            Self::Moment { reward, moment: Moment::LongRunVariance } => (reward, Moment::LongRun),
+            _ => return None,
+        };
+        Some(Self::Moment { reward, moment })
+    }
+
     /// Whether the operator is `X`, negated or not.
     pub fn is_next(&self) -> bool {
         match self {
@@ -108,13 +118,13 @@ impl Query {
             None => None,
         };
         let signed = |query| if path.negated { Self::Complement(Box::new(query)) } else { query };
-        let temporal = |formula, condition, operands| {
-            Ok(Self::Temporal(Box::new(Temporal::new(formula, condition, operands)?)))
-        };
         let (safe, goal) = match &path.form {
-            PathForm::Ltl(formula) => return temporal(formula, None, operands),
-            PathForm::Conditional(formula, given) => {
-                return temporal(formula, Some(given), operands);
+            PathForm::Ltl(formula) => {
+                return Ok(Self::Temporal(Box::new(Temporal::new(formula, operands)?)));
+            }
+            // It takes two queries, which `Evaluation::measure` makes.
+            PathForm::Conditional(..) => {
+                return Err(Error::input("a conditional probability cannot stand here"));
             }
             PathForm::Next(target) => {
                 return Ok(signed(Self::Next { target: operands.states(target)?, reward }));

@@ -15,7 +15,7 @@ use super::arithmetic::Operation;
 use super::evaluation::{Evaluation, Outcome};
 use super::focus::Focus;
 use super::number::{Number, Numbers};
-use super::query::Operands;
+use super::query::{Operands, Query};
 use super::regular::in_product;
 use super::schedulers::AutomatonSpace;
 use super::solve::{Solver, covering};
@@ -28,10 +28,13 @@ const PURPOSE: &str = "LTL or CTL";
 /// The probability of a path formula.
 pub(super) struct Temporal {
     ltl: Ltl,
-    /// The formula; under a condition, the conjunction of the two.
     claim: Claim,
-    /// The conjunction of the condition and the negated formula.
-    otherwise: Option<Claim>,
+}
+
+/// The probability of a path formula under a condition.
+pub(super) struct Conditional {
+    /// The paths that satisfy the condition: with the formula, and without it.
+    sides: [Query; 2],
 }
 
 /// A path formula that finite prefixes satisfy.
@@ -50,60 +53,82 @@ struct Runs<'a> {
 }
 
 impl Temporal {
-    pub fn new(
-        formula: &Formula,
-        condition: Option<&Formula>,
-        operands: &mut dyn Operands<'_>,
-    ) -> Result<Self> {
+    pub fn new(formula: &Formula, operands: &mut dyn Operands<'_>) -> Result<Self> {
         let mut ltl = Ltl::default();
-        let (mut claim, mut otherwise) = (ltl.formula(formula, &mut sets(operands))?, None);
-        if let Some(condition) = condition {
-            let (condition, opposite) =
-                (ltl.formula(condition, &mut sets(operands))?, ltl.not(claim)?);
-            (claim, otherwise) = (ltl.and(claim, condition)?, Some(ltl.and(opposite, condition)?));
+        let claim = ltl.formula(formula, &mut sets(operands))?;
+        if !claim.is_co_safe() {
+            settle(&mut ltl, operands)?;
         }
-        let (space, budget) = (operands.space(), operands.budget());
-        if condition.is_some() {
-            space.chain("a conditional probability")?;
-        }
-        if !claim.is_co_safe() || otherwise.is_some_and(|it| !it.is_co_safe()) {
-            let bsccs = space.chain("LTL that is not co-safe")?.rates.bsccs()?;
-            let runs = Runs::new(space, budget)?;
-            ltl.settle(runs.steps(), &Vec::from_iter(bsccs.iter()), budget)?;
-        }
-        Ok(Self { ltl, claim, otherwise })
+        Ok(Self { ltl, claim })
     }
 
     pub fn solve(&self, solver: &Solver<'_>, request: &Request<'_>) -> Result<Numbers> {
         let runs = Runs::new(solver.space, request.budget)?;
         let no_reward = vec![0.0; runs.chain.states()];
-        let probability = |claim: Claim, request: &Request<'_>| {
-            let solved = covering(claim.is_exact(), |side| {
-                let product =
-                    runs.product(&self.ltl, claim, side, request.states, request.budget)?;
-                in_product(&product, runs.steps(), &no_reward, solver, &[Window::ALL], request)
-            });
-            solved.map(|mut solved| solved.remove(0))
-        };
-        let Some(otherwise) = self.otherwise else { return probability(self.claim, request) };
-        if solver.engine.is_some_and(|engine| engine.is_statistical()) {
+        let solved = covering(self.claim.is_exact(), |side| {
+            let product =
+                runs.product(&self.ltl, self.claim, side, request.states, request.budget)?;
+            in_product(&product, runs.steps(), &no_reward, solver, &[Window::ALL], request)
+        });
+        solved.map(|mut solved| solved.remove(0))
+    }
+}
+
+fn settle(ltl: &mut Ltl, operands: &dyn Operands<'_>) -> Result<()> {
+    let (space, budget) = (operands.space(), operands.budget());
+    let bsccs = space.chain("LTL that is not co-safe")?.rates.bsccs()?;
+    ltl.settle(Runs::new(space, budget)?.steps(), &Vec::from_iter(bsccs.iter()), budget)
+}
+
+impl Conditional {
+    pub fn new(
+        formula: &Formula,
+        condition: &Formula,
+        evaluation: &mut Evaluation<'_>,
+    ) -> Result<Self> {
+        let mut ltl = Ltl::default();
+        let claim = ltl.formula(formula, &mut sets(evaluation))?;
+        let (condition, opposite) =
+            (ltl.formula(condition, &mut sets(evaluation))?, ltl.not(claim)?);
+        let claims = [ltl.and(claim, condition)?, ltl.and(opposite, condition)?];
+        evaluation.space.chain("a conditional probability")?;
+        if evaluation.engine().is_some_and(|engine| engine.is_statistical()) {
             let message = "a conditional probability is not simulated";
             return Err(Error::new(Cause::Unsupported, message));
         }
+        if !claims.iter().all(|claim| claim.is_co_safe()) {
+            settle(&mut ltl, evaluation)?;
+        }
+        let query = |claim| Query::Temporal(Box::new(Temporal { ltl: ltl.clone(), claim }));
+        Ok(Self { sides: claims.map(query) })
+    }
+
+    /// A number for each place of `focus`. A distribution mixes the two sides, not their quotients.
+    pub fn solve(
+        &self,
+        evaluation: &Evaluation<'_>,
+        focus: &Focus,
+        epsilon: f64,
+    ) -> Result<Numbers> {
         // The relative error of x / (x + y) is at most that of x plus that of y.
-        let finer = Request { epsilon: request.epsilon / 4.0, ..*request };
-        let (with, without) = (probability(self.claim, &finer)?, probability(otherwise, &finer)?);
+        let finer =
+            Request { epsilon: epsilon / 4.0, ..evaluation.request(&focus.states, epsilon) };
+        let solve = |side: &Query| -> Result<Numbers> {
+            let numbers = evaluation.run(side, &[Window::ALL], &finer)?.remove(0);
+            Ok(Numbers { entries: focus.mixed(numbers.entries), ..numbers })
+        };
+        let (with, without) = (solve(&self.sides[0])?, solve(&self.sides[1])?);
         let pairs = with.entries.iter().zip(&without.entries);
         let shares: Vec<_> = pairs.map(|(&x, &y)| share(x, y)).collect();
         let undefined = shares.iter().filter(|share| share.is_none()).count();
         if undefined > 0 && undefined == shares.len() {
-            let state = solver.space.state_name(request.states[0] as usize);
+            let state = evaluation.space.state_name(focus.states[0] as usize);
             return Err(Error::input(format!(
                 "the condition has probability 0 in the state {state}"
             )));
         }
-        if undefined > 0 {
-            request.budget.warn(format!(
+        if undefined > 0 && !focus.only_mixture {
+            evaluation.budget.warn(format!(
                 "the condition has probability 0 in {undefined} of the states; there the result is anything from 0 to 1"
             ));
         }
@@ -175,7 +200,7 @@ impl CoSafe {
 }
 
 impl Evaluation<'_> {
-    /// `E[path]` or `A[path]`. In a distribution, it holds if it does in all its states.
+    /// `E[path]` or `A[path]`. The paths of a distribution are those of all its states.
     pub fn quantified(
         &mut self,
         quantifier: Quantifier,
@@ -206,7 +231,8 @@ impl Evaluation<'_> {
             if is_universal { !exists } else { exists }
         };
         let mut verdicts: Vec<_> = sure.into_iter().zip(possible).map(verdict).collect();
-        verdicts.extend(focus.mixture.iter().map(|&(place, _)| verdicts[place]).min());
+        let starts = focus.mixture.iter().map(|&(place, _)| verdicts[place]);
+        verdicts.extend(if is_universal { starts.min() } else { starts.max() });
         self.engine = "graph";
         Ok(Outcome::of_verdicts(verdicts))
     }

@@ -28,7 +28,7 @@ use crate::product::Product;
 use bdd::{Bdd, Bdds, FALSE, TRUE};
 
 /// Some path formulas over one model, with their conditions evaluated.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Ltl {
     bdds: Bdds,
     /// The variables of the BDDs. Each refers to earlier ones only.
