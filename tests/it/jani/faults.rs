@@ -56,6 +56,26 @@ fn faults_of_the_model_are_named() {
 }
 
 #[test]
+fn a_location_gives_values_to_transient_variables_only() {
+    for assignment in ["x := 1", "cells := (av 1 1)", "(aa cells 0) := 1"] {
+        let mut model = assigning("x := (+ x 1)");
+        model["automata"][0]["locations"][0]["transient-values"] = json!(assignments(assignment));
+        assert_faulty(&model, "not transient");
+    }
+}
+
+#[test]
+fn a_long_run_that_counts_steps_unasked_gets_a_warning() {
+    let scratch = Scratch::new();
+    let warns = |property: Value| {
+        let output = mc(&[&write(&scratch, &assigning("x := (+ x 1)"), &[property])]).output();
+        String::from_utf8(output.unwrap().stderr).unwrap().contains("on each step")
+    };
+    assert!(warns(e("(Smin x)")));
+    assert!(!warns(with(e("(Smin x)"), json!({"accumulate": ["time"]}))));
+}
+
+#[test]
 fn an_index_is_checked_only_where_it_is_used() {
     let guard = "(∧ (< x 2) (= (aa cells x) 0))";
     let model = around(edge("", guard, "1", &[("1", "x := (+ x 1); (aa cells x) := (+ x 1)")]));

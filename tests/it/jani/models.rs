@@ -64,6 +64,20 @@ fn paths_take_bounds_on_time_steps_and_rewards() {
 }
 
 #[test]
+fn paths_may_be_nested_and_quantified() {
+    assert_values(
+        &counter(),
+        &[
+            (e("(Pmin (F (∧ (= x 1) (F full))))"), 1.0),
+            (e("(Pmin (∧ (F (= x 1)) (G (< x 3))))"), 0.0),
+            (e("(Pmin (¬ (F full)))"), 0.0),
+            (e("(∀ (F full))"), 1.0),
+            (e("(∃ (G (¬ full)))"), 0.0),
+        ],
+    );
+}
+
+#[test]
 fn rewards_are_accumulated_as_the_property_says() {
     let at = |op: &str, accumulate: &[&str]| json!({"op": "Emax", "exp": e(op), "accumulate": accumulate, "time-instant": 1});
     assert_values(

@@ -317,7 +317,11 @@ fn writes<'a>(assignments: &[Json<'a>], names: &mut Evaluator<'_, 'a>) -> Result
             alike(&variables, &value, written)?;
             for (variable, value) in variables.scalars().into_iter().zip(value.scalars()) {
                 context.spend(1, span)?;
-                let (variable, condition) = (id_of(variable), condition.clone());
+                // A variable that no edge assigns is a constant, so only a location can mean one.
+                let (&Node::Variable(variable), condition) = (variable.node(), condition.clone())
+                else {
+                    return Err(target.error("this variable is not transient"));
+                };
                 if condition == Expr::bool(true) && !certain.insert((index, variable)) {
                     return Err(target.error("this variable is assigned twice at one index"));
                 }

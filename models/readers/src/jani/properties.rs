@@ -218,8 +218,15 @@ impl<'c, 'a> Translator<'c, 'a> {
                     return Ok(Term::atom(format!("S{direction}{question}[{condition}]")));
                 }
                 let given = occasions(json)?;
-                let occasions = if given.is_empty() { vec!["steps", "time"] } else { given };
-                (self.earned(operand, &occasions)?, "S".to_owned())
+                let occasions = if given.is_empty() { &["steps", "time"] } else { &given[..] };
+                let earned = self.earned(operand, occasions)?;
+                if given.is_empty() && earned.steps.is_some() && earned.steps == earned.time {
+                    let warning =
+                        operand.error("this number is earned on each step as well as over time");
+                    self.context
+                        .warn(warning.help("for its mean, write \"accumulate\": [\"time\"]"));
+                }
+                (earned, "S".to_owned())
             }
             _ => self.expectation(json)?,
         };
