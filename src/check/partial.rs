@@ -25,6 +25,9 @@ use crate::numerics::Generator;
 
 /// The relative error to which the probability of leaving is computed. It only enters an error.
 const ROUGHLY: f64 = 0.05;
+/// A region is far too small if its newest quarter has this share of the long run. In a critical
+/// queue that has a quarter.
+const UNSTABLE: f64 = 0.2;
 /// No region is grown for a smaller error. A value of 0 would otherwise ask for ever more states.
 pub(crate) const NEGLIGIBLE: f64 = 1e-100;
 /// Under a reward bound a probability keeps three digits, down to 1e-15.
@@ -332,9 +335,18 @@ impl Truncated<'_> {
             *number = Number::exact(if leaving.contains(state as usize) { share } else { 0.0 });
         }
         let (side, kind) = (Side::Either, ErrorKind::Estimate);
-        let doubts =
-            self.windows.iter().map(|_| Doubt { escape: escape.clone(), scale, side, kind });
-        Ok((self.values(chain, query)?, doubts.collect()))
+        let doubt = |escape: &Numbers| Doubt { escape: escape.clone(), scale, side, kind };
+        // The value of an unstable model is not worth its digits, which may be very hard to get.
+        let is_unstable =
+            |share: &Number| share.approx.value > UNSTABLE.max(2.0 * self.request.epsilon);
+        if !self.evaluation.nested && escape.entries.iter().all(is_unstable) {
+            let all = vec![Number::exact(1.0); escape.entries.len()];
+            let nothing = Numbers { entries: vec![Number::exact(0.0); all.len()], ..escape };
+            let escape = Numbers { entries: all, ..escape };
+            let doubts = self.windows.iter().map(|_| doubt(&escape)).collect();
+            return Ok((vec![nothing; self.windows.len()], doubts));
+        }
+        Ok((self.values(chain, query)?, self.windows.iter().map(|_| doubt(&escape)).collect()))
     }
 
     /// For each window, the probability of leaving the part before its end, by way of `through`.

@@ -1,11 +1,14 @@
 //! A model that is ready for formulas: its whole state space if that can be had, or else its network.
 
+use std::time::{Duration, Instant};
+
 use mc_logic::formula::Property;
 use mc_models::budget::Budget;
 use mc_models::chain::Needs;
 use mc_models::error::{Cause, Error, Result};
 use mc_models::explore::{Region, has_range_of, is_unbounded_early, outgrows_memory};
 use mc_models::network::{Choices, Network, Scope};
+use mc_models::symbolic::Space;
 use mc_readers::Form;
 
 use super::apart::Apart;
@@ -21,6 +24,8 @@ const WIDE_RANGE: f64 = 256.0;
 /// counts the states, and makes each jump several times faster.
 const MAX_SIMULATED_STATES: u64 = 1 << 20;
 const MAX_SIMULATED_BYTES: u64 = 1 << 28;
+/// What counting a larger chain may add to the 8 s of a usual simulation.
+const COUNTING_TIME: Duration = Duration::from_secs(2);
 
 pub(crate) enum Prepared {
     Whole(IndexedSpace),
@@ -40,8 +45,8 @@ enum Obstacle {
     Infinite,
     /// It takes more than the memory.
     TooLarge,
-    /// It is more than a simulation needs.
-    Skipped,
+    /// It is more than a simulation needs; with its size, if that is known.
+    Skipped(Size),
 }
 
 impl Prepared {
@@ -96,7 +101,9 @@ impl Prepared {
                         Cause::Input if is_plain && is_unbounded_early(&network, budget) => {
                             Obstacle::Infinite
                         }
-                        Cause::Memory | Cause::Size if samples => Obstacle::Skipped,
+                        Cause::Memory | Cause::Size if samples => {
+                            Obstacle::Skipped(quick_size(&network, budget))
+                        }
                         Cause::Memory if is_plain => Obstacle::TooLarge,
                         _ => return Err(error),
                     }
@@ -116,20 +123,20 @@ impl Prepared {
 
     /// Whether the state space is missing only because a simulation can do without.
     pub fn is_skipped(&self) -> bool {
-        matches!(self, Self::Unbuilt(unbuilt) if matches!(unbuilt.obstacle, Obstacle::Skipped))
+        matches!(self, Self::Unbuilt(unbuilt) if matches!(unbuilt.obstacle, Obstacle::Skipped(_)))
     }
 
     /// The size of the whole model, before any reduction.
     pub fn size(&self) -> Size {
-        let count = match self {
-            Self::Whole(space) => return space.size(),
-            Self::Apart(apart) => return apart.size,
-            Self::Unbuilt(unbuilt) if matches!(unbuilt.obstacle, Obstacle::Infinite) => {
-                Count::Infinite
-            }
-            Self::Unbuilt(_) => Count::Uncounted,
-        };
-        Size::missing(count)
+        match self {
+            Self::Whole(space) => space.size(),
+            Self::Apart(apart) => apart.size,
+            Self::Unbuilt(unbuilt) => match unbuilt.obstacle {
+                Obstacle::Infinite => Size::missing(Count::Infinite),
+                Obstacle::TooLarge => Size::missing(Count::Uncounted),
+                Obstacle::Skipped(size) => size,
+            },
+        }
     }
 
     /// Passes each property's index and answer to `emit`, not always in order, until `emit` fails.
@@ -178,7 +185,7 @@ impl Unbuilt {
         if left.is_empty() {
             return Ok(());
         }
-        if matches!(self.obstacle, Obstacle::Skipped) {
+        if matches!(self.obstacle, Obstacle::Skipped(_)) {
             let rest: Vec<Property> = left.iter().map(|&index| properties[index].clone()).collect();
             let form = Form::Network(self.network.clone().into());
             let built = Prepared::build(loader, form, &self.needs, false, budget)?;
@@ -217,9 +224,8 @@ impl Unbuilt {
             budget.warn("the engine simulation is not used where single paths cannot tell and the states are too many");
             (settings.engine, settings.runs) = (None, None);
         }
-        let is_infinite = matches!(self.obstacle, Obstacle::Infinite);
         let (network, needs) = (&self.network, &self.needs);
-        Truncation { network, is_infinite, needs, settings: &settings, budget }
+        Truncation { network, needs, settings: &settings, budget }
             .answer_all(properties, indices, emit)
     }
 
@@ -263,6 +269,20 @@ impl Unbuilt {
             }
         }
         Ok(left)
+    }
+}
+
+/// The size of `network`, if decision diagrams give it with little work. No result depends on it.
+fn quick_size(network: &Network, budget: &Budget) -> Size {
+    let memory = budget.memory.map_or(MAX_SIMULATED_BYTES, |own| own.min(MAX_SIMULATED_BYTES));
+    // Most of a time limit is left to the simulation.
+    let left = budget.deadline.map(|end| end.saturating_duration_since(Instant::now()) / 4);
+    let brief = budget.limited_to(left.map_or(COUNTING_TIME, |left| left.min(COUNTING_TIME)));
+    let brief = Budget { memory: Some(memory), max_states: None, observer: None, ..brief };
+    let needs = Needs { names: Some(Vec::new()), rewards: Some(Vec::new()), ..Needs::default() };
+    match (!network.needs_automaton()).then(|| Space::build(network.clone(), &needs, &brief)) {
+        Some(Ok(space)) => Size::of(space.size()),
+        _ => Size::missing(Count::Uncounted),
     }
 }
 

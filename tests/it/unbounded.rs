@@ -89,6 +89,11 @@ fn what_leaves_for_ever_makes_an_estimate_or_a_refusal() {
     for formula in ["S=?[n=0]", "R{\"n\"}=?[S]", "T=?[F n=0]"] {
         assert_refused(&[&file, formula, limit[0], limit[1]], &["does not settle"]);
     }
+    // No path runs away here: those that seem to are on their way to the goal.
+    assert_refused(&[&file, "P=?[F n=0 | n=9000]", limit[0], limit[1]], &["between"]);
+    let faint = birth_death("int", 1, "2", "1").replace("true : n;", "true : 1e-12*n;");
+    let faint = scratch.file("faint.sm", faint);
+    assert_refused(&[&faint, "R{\"n\"}=?[S]", limit[0], limit[1]], &["does not settle"]);
 }
 
 #[test]
@@ -261,7 +266,6 @@ fn a_simulation_needs_no_states() {
     for (formula, expected, kind) in cases {
         let flags = ["--engine", "simulation", "--runs", "2000", "--max-states", "1000"];
         let output = json(&[&[&file, formula][..], &flags].concat());
-        assert!(output["model"]["states"].is_null());
         assert_near(&output["results"][0], expected, 0.1 * expected);
         assert_eq!(output["results"][0]["error_kind"], kind);
     }
@@ -283,6 +287,9 @@ fn sampled_paths_end_in_loops_and_show_faults() {
         let arguments = sampled("ends.sm", ends, formula);
         assert_near(&result(&Vec::from_iter(arguments.iter().map(String::as_str))), expected, 0.05);
     }
+    let arguments = sampled("ends.sm", ends, "P=?[F n=2]");
+    let model = &json(&Vec::from_iter(arguments.iter().map(String::as_str)))["model"];
+    assert!(model["states"] == 3 && model["transitions"].is_u64(), "{model}");
     let arguments = sampled("bad.sm", "[] true -> 1 : (n'=n+1);", "P=?[F<=50 n<0]");
     assert_refused(&Vec::from_iter(arguments.iter().map(String::as_str)), &["outside its range"]);
 }

@@ -21,6 +21,7 @@ use mc_models::network::Network;
 
 use crate::check::{Checker, Loss, NEGLIGIBLE, Outside, Partial, Settings};
 use crate::{Answer, ErrorKind, Verdict};
+use cut::count_until;
 pub(crate) use cut::stop_where_decided;
 use growth::Explored;
 use occupancy::Occupancy;
@@ -52,8 +53,6 @@ pub(crate) type Emit<'a> = &'a mut dyn FnMut(usize, Result<Answer>) -> Result<()
 /// A network whose chain cannot be built.
 pub(super) struct Truncation<'a> {
     pub network: &'a Network,
-    /// Whether it is proved to have infinitely many states.
-    pub is_infinite: bool,
     pub needs: &'a Needs,
     pub settings: &'a Settings,
     pub budget: &'a Budget,
@@ -66,6 +65,13 @@ struct Pending {
     answer: Option<Answer>,
     /// How far that has moved from the one before, if it is an estimate.
     change: f64,
+}
+
+impl Pending {
+    /// Without a time bound, only an until has a bound.
+    fn may_be_until(&self) -> bool {
+        self.answer.as_ref().is_none_or(|answer| answer.error_kind == ErrorKind::Bound)
+    }
 }
 
 /// Why the rounds have ended before all errors were small enough.
@@ -143,7 +149,7 @@ impl Rounds<'_> {
         // The probability of leaving that is expected to be enough.
         let mut enough = f64::INFINITY;
         let (mut least_error, mut longest, mut idle) = (f64::INFINITY, 0.0, 0);
-        let mut has_warned = false;
+        let (mut has_warned, mut has_counted) = (false, false);
         let end = loop {
             let most = budget.max_states.map_or(usize::MAX, |most| most as usize);
             let limit = match explored.grow(&occupancy, states.min(most), budget) {
@@ -181,8 +187,9 @@ impl Rounds<'_> {
                     }
                     None => error = loss.error,
                 }
-                let changes = self.pending.iter().map(|pending| pending.change);
-                error = if outside == Outside::Lost { changes.fold(0.0, f64::max) } else { error };
+                if outside == Outside::Lost {
+                    error = self.pending.iter().map(|pending| pending.change).fold(error, f64::max);
+                }
             } else if let Some(escape) = occupancy.escape {
                 excess = escape / enough;
             }
@@ -191,7 +198,7 @@ impl Rounds<'_> {
                 explored.states()
             ));
             if is_large || limit.is_some() {
-                self.settle_for_less(emit)?;
+                self.settle_for_less(error < least_error, emit)?;
             }
             if self.pending.is_empty() {
                 return Ok(());
@@ -213,16 +220,26 @@ impl Rounds<'_> {
             if let Some(error) = limit {
                 break End::Limit(error);
             }
-            // One region before the patience or the room ends, so that two estimates can be compared.
-            let is_last_but_one = 2 * explored.states() >= PATIENT_STATES.min(most / 2);
-            let may_be_lost = self.job.is_infinite && self.plan.horizon.is_infinite();
-            if idle >= MAX_IDLE_ROUNDS
-                && may_be_lost
-                && is_last_but_one
-                && outside == Outside::Unknown
+            // Two regions before the patience or the room ends, so that two estimates can be compared.
+            let is_late = 4 * explored.states() >= PATIENT_STATES.min(most);
+            if idle >= MAX_IDLE_ROUNDS && is_late && self.plan.horizon.is_infinite() && !has_counted
             {
-                outside = Outside::Lost;
-            } else if idle >= MAX_IDLE_ROUNDS + usize::from(outside == Outside::Lost) && is_large {
+                has_counted = true;
+                match count_until(network, &self.plan.decided, budget) {
+                    // The goal is far, but no path gets past it.
+                    Ok(all) => {
+                        states = all;
+                        continue;
+                    }
+                    Err(error) if error.cause() == Cause::Unbounded => {
+                        if self.pending.iter().any(Pending::may_be_until) {
+                            (outside, idle) = (Outside::Lost, MAX_IDLE_ROUNDS - 2);
+                        }
+                    }
+                    Err(_) => budget.check()?,
+                }
+            }
+            if idle >= MAX_IDLE_ROUNDS && is_large {
                 if self.plan.is_nested && excess <= 1.0 {
                     return self.accept_undecided(emit);
                 }
@@ -314,14 +331,18 @@ impl Rounds<'_> {
         Ok(loss)
     }
 
-    /// Emits the answers that have a verdict, or meet epsilon as an absolute error.
-    fn settle_for_less(&mut self, emit: Emit<'_>) -> Result<()> {
+    /// Emits the answers that have a verdict, or meet epsilon as an absolute error. An estimate must
+    /// be `improving` too: that of a small reward in an unstable model only looks accurate.
+    fn settle_for_less(&mut self, improving: bool, emit: Emit<'_>) -> Result<()> {
         for pending in std::mem::take(&mut self.pending) {
             let will_do = |answer: &Answer| {
                 let is_decided = answer.verdict.is_some_and(|it| it != Verdict::Undecided);
                 let error = answer.error.unwrap_or(f64::INFINITY) + pending.change;
-                (is_decided && answer.error_kind == ErrorKind::Bound)
-                    || error <= self.job.settings.epsilon
+                let is_close = error <= self.job.settings.epsilon;
+                match answer.error_kind {
+                    ErrorKind::Bound => is_decided || is_close,
+                    _ => is_close && improving,
+                }
             };
             if pending.answer.as_ref().is_some_and(will_do) {
                 self.job.budget.warn(
