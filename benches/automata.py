@@ -88,7 +88,7 @@ def run_storm(case: Case, path: Path, cap: float) -> Outcome:
 def run_mc(case: Case, path: Path, options: argparse.Namespace) -> Outcome:
     """The quickest of mc's runs."""
     constants = ["--const", case.constants] if case.constants else []
-    command = [options.mc, path, "--select", case.property, *constants, "--json"]
+    command = [options.mc, path, "--select", case.property, *constants, "--no-count", "--json"]
     run = harness.fastest(command, options.repeats, options.cap)
     if run.timed_out:
         return Outcome(options.cap, run.peak_bytes, None)

@@ -64,15 +64,17 @@ pub(super) fn of_each(
             averages.push(Bounds::point(ideal));
             continue;
         }
-        if let &[state] = members {
+        members.iter().for_each(|&state| _ = unseen.insert(state as usize));
+        let mut order = post_order(automaton, members[0], &mut unseen);
+        order.retain(|&state| whole.alias_of(state).is_none());
+        if let [state] = order[..] {
             averages.push(Bounds::point(gains.of(state as usize)).widened(rounding));
             continue;
         }
-        members.iter().for_each(|&state| _ = unseen.insert(state as usize));
-        let order = post_order(automaton, &members[..1], &mut unseen);
         (0..).zip(&order).for_each(|(place, &state)| places[state as usize] = place);
+        whole.place_aliases(members.iter().copied(), &mut places);
         let process = Process::new(whole, &order, &places, |_| INFINITE, |_| None);
-        order.iter().for_each(|&state| places[state as usize] = OUTSIDE);
+        members.iter().for_each(|&state| places[state as usize] = OUTSIDE);
         let timed: Vec<bool> = order.iter().map(|&s| (s as usize) < automaton.tangible).collect();
         let (bounds, rows) =
             Component { process: &process, timed: &timed, direction }.solve(target)?;

@@ -2,6 +2,7 @@
 //!
 //! See Baier and Katoen (2008), section 10.6.
 
+use std::collections::VecDeque;
 use std::convert::Infallible;
 
 use mc_models::budget::Budget;
@@ -152,6 +153,27 @@ impl<'a> Graph<'a> {
         }
     }
 
+    /// Takes the states that reach no cycle within `open` out of it, and visits each after its
+    /// successors (Kahn 1962). On acyclic models that is several times faster than a search for SCCs.
+    pub fn peel(&self, open: &mut StateSet, mut visit: impl FnMut(usize)) {
+        let mut waiting = vec![0u32; open.universe()];
+        for state in open.iter() {
+            let is_open = |&next: &StateId| next as usize != state && open.contains(next as usize);
+            waiting[state] = self.automaton.successors(state).filter(is_open).count() as u32;
+        }
+        let mut queue: VecDeque<usize> = open.iter().filter(|&state| waiting[state] == 0).collect();
+        while let Some(state) = queue.pop_front() {
+            open.remove(state);
+            visit(state);
+            for source in self.rows_into(state as StateId).map(|row| self.owner(row)) {
+                if open.contains(source) {
+                    waiting[source] -= 1;
+                    queue.extend((waiting[source] == 0).then_some(source));
+                }
+            }
+        }
+    }
+
     /// Gives each of `states` one of its `allowed` rows.
     pub fn keep_to(&self, allowed: &RowSet, states: &StateSet, policy: &mut [u32]) {
         for row in allowed.iter().filter(|&row| states.contains(self.owner(row))) {
@@ -173,37 +195,39 @@ pub(super) fn sccs<I: Iterator<Item = StateId>>(
     found
 }
 
-/// Takes the states that `roots` reach through `unseen` out of that set, and lists them as a
+/// Takes the states that `root` reaches through `unseen` out of that set, and lists them as a
 /// depth-first search finishes them: after their successors, as far as cycles allow.
 pub(super) fn post_order(
     automaton: Automaton<'_>,
-    roots: &[StateId],
+    root: StateId,
     unseen: &mut StateSet,
 ) -> Vec<StateId> {
     let (mut order, mut path) = (Vec::new(), Vec::new());
-    for &root in roots {
-        let mut next = Some(root);
-        loop {
-            if let Some(state) = next.filter(|&state| unseen.contains(state as usize)) {
-                unseen.remove(state as usize);
-                path.push((state, automaton.successors(state as usize)));
-            }
-            let Some((state, successors)) = path.last_mut() else { break };
-            next = successors.next();
-            if next.is_none() {
-                order.push(*state);
-                path.pop();
-            }
+    let mut next = Some(root);
+    loop {
+        if let Some(state) = next.filter(|&state| unseen.contains(state as usize)) {
+            unseen.remove(state as usize);
+            path.push((state, automaton.successors(state as usize)));
+        }
+        let Some((state, successors)) = path.last_mut() else { break };
+        next = successors.next();
+        if next.is_none() {
+            order.push(*state);
+            path.pop();
         }
     }
     order
 }
 
-/// The states of `through` that `roots` reach through it.
+/// The states of `through` that `roots` reach through it. The search is breadth-first, as was the
+/// numbering of the states, so it reads the automaton nearly in sequence.
 pub(super) fn reachable(automaton: Automaton, roots: &[StateId], through: &StateSet) -> StateSet {
-    let mut unseen = through.clone();
-    post_order(automaton, roots, &mut unseen);
-    through - &unseen
+    let (mut found, mut queue) = (!through, VecDeque::new());
+    queue.extend(roots.iter().copied().filter(|&root| found.insert(root as usize)));
+    while let Some(state) = queue.pop_front() {
+        queue.extend(automaton.successors(state as usize).filter(|&it| found.insert(it as usize)));
+    }
+    &found & through
 }
 
 /// The members of each MEC among the `live` states.

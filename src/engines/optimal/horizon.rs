@@ -49,14 +49,15 @@ impl Horizon<'_> {
         if wanted.is_empty() {
             return Ok((known, Vec::new()));
         }
-        let (order, tangible, cycles) = self.order(&open);
+        let whole = Whole { automaton, gains: self.gains, rounding: automaton.rounding() };
+        let (order, tangible, cycles) = order(whole, &open);
         let mut places = vec![OUTSIDE; automaton.states()];
         (0..).zip(&order).for_each(|(place, &state)| places[state as usize] = place);
+        whole.place_aliases(open.iter().map(|state| state as StateId), &mut places);
         let entries = automaton.transitions.list.len();
         target
             .budget
             .reserve("the time-bounded analysis", (16 * entries + 120 * order.len()) as f64)?;
-        let whole = Whole { automaton, gains: self.gains, rounding: automaton.rounding() };
         let process = Process::new(whole, &order, &places, |state| known.values[state], |_| None);
         let stepper = Stepper::new(&process, tangible, cycles, self.direction, target.budget)?;
         let wanted: Vec<StateId> = wanted.iter().map(|&state| places[state as usize]).collect();
@@ -65,8 +66,10 @@ impl Horizon<'_> {
         let target = Target { states: &wanted, ..*target };
         let run = Runs { horizon: self, stepper, ends, scales, target }.until_accurate()?;
 
+        for state in open.iter() {
+            known.values[state] = inexact(run.values[places[state] as usize], top);
+        }
         for (place, &state) in order.iter().enumerate() {
-            known.values[state as usize] = inexact(run.values[place], top);
             known.policy[state as usize] = process.origins[run.policy[place] as usize];
         }
         let in_automaton = |Decision { state, time, row }| Decision {
@@ -106,23 +109,23 @@ impl Horizon<'_> {
         }
         (open, top)
     }
+}
 
-    /// The tangible ones of `open`, then the others after their successors; the number of the former;
-    /// and where the vanishing ones form cycles.
-    fn order(&self, open: &StateSet) -> (Vec<StateId>, usize, Vec<Range<usize>>) {
-        let automaton = self.graph.automaton;
-        let mut order = open.ids();
-        let tangible = order.partition_point(|&state| (state as usize) < automaton.tangible);
-        let vanishing = StateSet::of(open.universe(), order.drain(tangible..));
-        let mut cycles = Vec::new();
-        for members in sccs(&vanishing, |state| automaton.successors(state)).iter() {
-            if members.len() > 1 {
-                cycles.push(order.len()..order.len() + members.len());
-            }
-            order.extend(members);
-        }
-        (order, tangible, cycles)
+/// The tangible ones of `open`, then the others after their successors, without aliases; the number
+/// of the former; and where the vanishing ones form cycles.
+fn order(whole: Whole<'_>, open: &StateSet) -> (Vec<StateId>, usize, Vec<Range<usize>>) {
+    let (automaton, mut order) = (whole.automaton, open.ids());
+    let tangible = order.partition_point(|&state| (state as usize) < automaton.tangible);
+    let vanishing = StateSet::of(open.universe(), order.drain(tangible..));
+    let is_kept =
+        |&&state: &&StateId| whole.alias_of(state).is_none_or(|it| !open.contains(it as usize));
+    let mut cycles = Vec::new();
+    for members in sccs(&vanishing, |state| automaton.successors(state)).iter() {
+        let first = order.len();
+        order.extend(members.iter().filter(is_kept));
+        cycles.extend((order.len() > first + 1).then_some(first..order.len()));
     }
+    (order, tangible, cycles)
 }
 
 /// Passes over the horizon with ever shorter steps.

@@ -35,6 +35,35 @@ pub(super) struct Whole<'a> {
     pub rounding: f64,
 }
 
+impl Whole<'_> {
+    /// The successor of a vanishing state that has no other and earns nothing. The two have one value,
+    /// so a process needs only the latter. In published automata most states are such aliases.
+    pub fn alias_of(&self, state: StateId) -> Option<StateId> {
+        let (automaton, state) = (self.automaton, state as usize);
+        match automaton.all_of(state) {
+            [only]
+                if state >= automaton.tangible
+                    && self.gains.of(automaton.rows_of(state).start) == 0.0 =>
+            {
+                Some(only.target)
+            }
+            _ => None,
+        }
+    }
+
+    /// Gives each of `states` that has no place that of the state whose alias it is.
+    pub fn place_aliases(&self, states: impl IntoIterator<Item = StateId>, places: &mut [u32]) {
+        let mut path = Vec::new();
+        for mut state in states {
+            while places[state as usize] == OUTSIDE {
+                path.push(state);
+                state = self.alias_of(state).expect("the other states have places");
+            }
+            path.drain(..).for_each(|alias| places[alias as usize] = places[state as usize]);
+        }
+    }
+}
+
 impl Process {
     /// The process of the states in `order`, whose `places` count up from 0. States with one place
     /// form an end component, in which staying is worth `stay`. Rows of infinite value are left out.

@@ -235,14 +235,18 @@ impl<'a> Stepper<'a> {
         let (process, mut changed) = (self.process, false);
         let factor = directed::<UPPER>(process.rounding);
         for state in states {
-            let value = |row: usize| {
-                (side::<UPPER>(process.gains[row]) + process.sum(row, x)) * process.scales[row]
+            let (rows, direction) = match rule {
+                Rule::Best(direction) => (process.rows_of(state), direction),
+                Rule::Fixed(policy) => {
+                    (policy[state] as usize..policy[state] as usize + 1, Direction::Max)
+                }
             };
-            let new = factor
-                * match rule {
-                    Rule::Best(direction) => process.best_row(state, direction, value).1,
-                    Rule::Fixed(policy) => value(policy[state] as usize),
-                };
+            let mut best = if direction == Direction::Max { 0.0 } else { f64::INFINITY };
+            for row in rows {
+                let sum = side::<UPPER>(process.gains[row]) + process.sum(row, x);
+                best = direction.best(sum * process.scales[row], best);
+            }
+            let new = factor * best;
             changed |= new != x[state];
             x[state] = new;
         }

@@ -38,16 +38,19 @@ impl Stopping<'_> {
                 ends.insert(state as usize);
             }
         }
-        let top = ends.iter().map(|state| known.values[state].high).fold(0.0, f64::max);
-        let top = if self.gains.is_zero() { top } else { f64::INFINITY };
+        let greater = |a: Bounds, b: Bounds| if b.high > a.high { b } else { a };
+        let top = ends.iter().map(|state| known.values[state]).fold(Bounds::ZERO, greater);
+        let top = if self.gains.is_zero() { top } else { INFINITE };
         let open = self.settle(&ends, top, &mut known, target)?;
 
-        let order = sccs(&open, |state| automaton.successors(state));
-        let cyclic = order.iter().filter(|members| members.len() > 1).count();
         let whole = Whole { automaton, gains: self.gains, rounding: automaton.rounding() };
-        let places = vec![OUTSIDE; if cyclic > 0 { automaton.states() } else { 0 }];
         let unseen = StateSet::empty(automaton.states());
-        let mut pass = Pass { problem: self, whole, components, places, unseen, known };
+        let mut pass = Pass { problem: self, whole, components, places: Vec::new(), unseen, known };
+        let mut rest = open.clone();
+        self.graph.peel(&mut rest, |state| pass.single(state));
+        let order = sccs(&rest, |state| automaton.successors(state));
+        let cyclic = order.iter().filter(|members| members.len() > 1).count();
+        pass.places.resize(if cyclic > 0 { automaton.states() } else { 0 }, OUTSIDE);
         let share = target.share(0.8 / cyclic.max(1) as f64);
         for members in order.iter() {
             match members {
@@ -58,7 +61,7 @@ impl Stopping<'_> {
         let Pass { mut known, components, .. } = pass;
         self.lead_to_exits(&open, &components, &mut known.policy);
         for state in open.iter() {
-            known.values[state] = inexact(known.values[state], top);
+            known.values[state] = inexact(known.values[state], top.high);
         }
         Ok(known)
     }
@@ -67,16 +70,16 @@ impl Stopping<'_> {
     fn settle(
         &self,
         ends: &StateSet,
-        top: f64,
+        top: Bounds,
         known: &mut Solution,
         target: &Target<'_>,
     ) -> Result<StateSet> {
         let (graph, states) = (self.graph, ends.universe());
-        let worth = |value: f64| {
-            let is_worth = |state: &usize| known.values[*state] == Bounds::point(value);
+        let worth = |value: Bounds| {
+            let is_worth = |state: &usize| known.values[*state] == value;
             StateSet::of(states, ends.iter().filter(is_worth).map(|state| state as StateId))
         };
-        let (zeros, tops) = (worth(0.0), worth(top));
+        let (zeros, tops) = (worth(Bounds::ZERO), worth(top));
         let (free, mut policy) = (self.gains.free(&graph.rows), known.policy.clone());
         let mut possibly = |targets: &StateSet| graph.reaching(targets, &graph.rows, &mut policy);
         let mut witness = known.policy.clone();
@@ -89,23 +92,23 @@ impl Stopping<'_> {
                 let mut earning = ends - &zeros;
                 (&graph.rows - &free).iter().for_each(|row| _ = earning.insert(graph.owner(row)));
                 let zero = !&possibly(&earning);
-                let full = match top.is_finite() {
+                let full = match top.high.is_finite() {
                     true => surely(&tops, graph.rows.clone())?,
                     false => graph.reaching(&tops, &graph.rows, &mut witness),
                 };
                 (zero, full)
             }
             Direction::Min => {
-                let full = match top.is_finite() {
+                let full = match top.high.is_finite() {
                     true => !&possibly(&(ends - &tops)),
                     false => !&surely(&(ends - &tops), graph.rows.clone())?,
                 };
                 (surely(&zeros, free)?, full)
             }
         };
-        for (settled, value) in [(&full, top), (&zero, 0.0)] {
+        for (settled, value) in [(&full, top), (&zero, Bounds::ZERO)] {
             for state in (settled & graph.live).iter() {
-                known.values[state] = Bounds::point(value);
+                known.values[state] = value;
                 known.policy[state] = witness[state];
             }
         }
@@ -197,7 +200,8 @@ impl Pass<'_> {
     /// Gives the `members` of an SCC their places, one for each MEC, and lists them by place.
     fn number(&mut self, members: &[StateId]) -> Vec<StateId> {
         members.iter().for_each(|&state| _ = self.unseen.insert(state as usize));
-        let mut order = post_order(self.whole.automaton, &members[..1], &mut self.unseen);
+        let mut order = post_order(self.whole.automaton, members[0], &mut self.unseen);
+        order.retain(|&state| self.whole.alias_of(state).is_none());
         let (mut shared, mut count) = (hashbrown::HashMap::new(), 0);
         for &state in &order {
             let place = match self.components[state as usize] {
@@ -207,6 +211,7 @@ impl Pass<'_> {
             self.places[state as usize] = place;
             count += u32::from(place == count);
         }
+        self.whole.place_aliases(members.iter().copied(), &mut self.places);
         if !shared.is_empty() {
             order.sort_by_key(|&state| self.places[state as usize]);
         }

@@ -12,7 +12,7 @@ use super::process::Process;
 use crate::numerics::{Bounds, TINY, Target};
 
 /// The steps for which the first `d` is made. Ten times more cost about a tenth more sweeps.
-const EXPECTED_STEPS: f64 = 2e3;
+const EXPECTED_STEPS: f64 = 200.0;
 
 /// The values with a greedy policy, and whether they are proved. If not, the policy is a good start.
 pub(super) fn solve(
@@ -32,7 +32,7 @@ pub(super) fn solve(
             let gap = |x: &Bounds| (inherited * x.high - x.low) / (x.low + TINY);
             let gap = values.iter().map(gap).fold(0.0, f64::max);
             if gap <= target.relative || raise == least {
-                break gap <= target.relative.max(EXPECTED_STEPS * least);
+                break gap <= target.relative.max(Pace::MAX_SWEEPS * least);
             }
             raise = (0.2 * raise * target.relative / gap).max(least);
             values.iter_mut().for_each(|x| x.high = x.low / inherited.max(0.5));
