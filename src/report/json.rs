@@ -136,7 +136,7 @@ impl<'a> From<&'a Answer> for Json<'a> {
         if !answer.scheduler.is_empty() {
             let decisions = answer.scheduler.iter();
             let list = decisions
-                .map(|it| object! {"state": &it.state, "from": it.from, "choice": &it.choice});
+                .map(|it| object! {"state": &it.state, "from": it.from, "from_reward": it.from_reward, "choice": &it.choice});
             json = json.and(object! {"scheduler": Json::list(list)});
         }
         match &answer.states[..] {

@@ -11,7 +11,7 @@ use super::table::Table;
 
 /// Text cuts longer lists off; CSV and JSON have them whole.
 const MAX_LINES: usize = 50;
-/// The digits of a time. The value hardly depends on where exactly a scheduler switches.
+/// The digits of a time or a reward. The value hardly depends on where exactly a scheduler switches.
 const DIGITS: i32 = 4;
 
 pub(crate) fn text(answer: &Answer, out: &mut dyn Write) -> io::Result<()> {
@@ -20,10 +20,13 @@ pub(crate) fn text(answer: &Answer, out: &mut dyn Write) -> io::Result<()> {
         return Ok(());
     }
     let is_timed = decisions.iter().any(|decision| decision.from > 0.0);
-    let mut table = Table::new(["choose", "from time", "in state"]);
+    let is_rewarded = decisions.iter().any(|decision| decision.from_reward > 0.0);
+    let shown = |from, matters| if matters { number::rounded(from, DIGITS) } else { String::new() };
+    let mut table = Table::new(["choose", "from reward", "from time", "in state"]);
     for decision in decisions.iter().take(MAX_LINES) {
-        let from = if is_timed { number::rounded(decision.from, DIGITS) } else { String::new() };
-        table.rows.push(vec![decision.choice.clone(), from, decision.state.clone()]);
+        let (reward, time) =
+            (shown(decision.from_reward, is_rewarded), shown(decision.from, is_timed));
+        table.rows.push(vec![decision.choice.clone(), reward, time, decision.state.clone()]);
     }
     writeln!(out)?;
     table.without_empty_columns().to_string().lines().try_for_each(|it| writeln!(out, "  {it}"))?;
@@ -35,12 +38,15 @@ pub(crate) fn text(answer: &Answer, out: &mut dyn Write) -> io::Result<()> {
 
 pub(crate) fn csv(findings: &Findings, out: &mut dyn Write) -> io::Result<()> {
     let swept = findings.swept.iter().map(String::as_str);
-    let header = Row::header(swept.chain(["name", "formula", "state", "from", "choice"]));
+    let header =
+        Row::header(swept.chain(["name", "formula", "state", "from", "from_reward", "choice"]));
     let rows = findings.list.iter().flat_map(|Finding { coordinates, answer, .. }| {
         let name = answer.name.as_deref().unwrap_or_default();
         let start = Row::at(coordinates).text(name).text(&answer.formula);
         let decisions = answer.scheduler.iter();
-        decisions.map(move |it| start.clone().text(&it.state).number(it.from).text(&it.choice))
+        decisions.map(move |it| {
+            start.clone().text(&it.state).number(it.from).number(it.from_reward).text(&it.choice)
+        })
     });
     csv::write(out, [header].into_iter().chain(rows))
 }

@@ -97,7 +97,8 @@ fn decided(
         node.copy(automaton, reward, state, |target| key(target, is_marked && vanishes));
         node.is_goal = !vanishes && (is_marked || goal.contains(state));
     })?;
-    let (own, marked) = (&decided.automaton, &decided.marked);
+    let own = &decided.automaton;
+    let marked = &StateSet::from_fn(own.states(), |it| matches!(decided.keys[it], Key::Marked(_)));
     let mut between = marked.iter().filter(|&it| it >= own.tangible).flat_map(|it| own.range(it));
     if own.rewards[0].impulses.as_ref().is_some_and(|each| between.any(|index| each[index] != 0.0))
     {

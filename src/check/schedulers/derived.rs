@@ -7,6 +7,7 @@ use mc_models::chain::{Labelling, ListedMra, Mra, MraReward, StateId, StateSet};
 use mc_models::chain::{Transition, Transitions};
 use mc_models::error::Result;
 
+use super::decisions::Naming;
 use super::until::Until;
 use crate::check::number::Numbers;
 use crate::check::solve::Solver;
@@ -22,8 +23,8 @@ const STRIDE: usize = 1 << 12;
 /// A state of a derived automaton.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Key {
-    /// The end of the paths that succeed if they get here inside the window.
-    Accept,
+    /// The end of the paths that succeed if they get here inside the window. It may stand for a state.
+    Accept(StateId),
     /// The end of those that fail.
     Reject,
     /// A state of the original.
@@ -52,7 +53,8 @@ pub(super) struct Derived {
     pub automaton: Mra,
     pub safe: StateSet,
     pub goal: StateSet,
-    pub marked: StateSet,
+    /// What each state stands for.
+    pub keys: Vec<Key>,
     /// The state for each start.
     pub starts: Vec<StateId>,
 }
@@ -60,7 +62,15 @@ pub(super) struct Derived {
 impl Key {
     /// The end of a path that has `succeeded` or not.
     pub fn end(succeeded: bool) -> Self {
-        if succeeded { Key::Accept } else { Key::Reject }
+        if succeeded { Key::Accept(0) } else { Key::Reject }
+    }
+
+    /// The state of the original that it stands for.
+    pub fn origin(self) -> Option<usize> {
+        match self {
+            Key::Accept(state) | Key::Plain(state) | Key::Marked(state) => Some(state as usize),
+            Key::Reject => None,
+        }
     }
 }
 
@@ -90,13 +100,25 @@ impl Node<'_> {
         state: usize,
         key: impl Fn(StateId) -> Key,
     ) {
+        self.copy_with(automaton, reward, state, |target, impulse| (key(target), impulse));
+    }
+
+    /// Like [`Node::copy`], where `step` replaces each target and impulse.
+    pub fn copy_with(
+        &mut self,
+        automaton: &Mra,
+        reward: Option<&MraReward>,
+        state: usize,
+        step: impl Fn(StateId, f64) -> (Key, f64),
+    ) {
         self.vanishes = state >= automaton.tangible;
         self.reward = reward.map_or(0.0, |reward| reward.rates[state]);
         let impulses = reward.and_then(|reward| reward.impulses.as_ref());
         for row in automaton.rows_of(state) {
             self.row(automaton.transitions.range(row).map(|index| {
                 let one = automaton.transitions.list[index];
-                (key(one.target), one.rate, impulses.map_or(0.0, |each| each[index]))
+                let (key, impulse) = step(one.target, impulses.map_or(0.0, |each| each[index]));
+                (key, one.rate, impulse)
             }));
         }
     }
@@ -117,10 +139,10 @@ impl Derived {
         let (mut rows, mut rates) = (vec![0], Vec::new());
         let (mut vanishing, mut goals) = (Vec::new(), Vec::new());
         while let Some(&key) = listing.keys.get_index(rates.len()) {
-            let is_goal = key == Key::Accept;
+            let is_goal = matches!(key, Key::Accept(_));
             let mut node = Node { vanishes: false, is_goal, reward: 0.0, listing: &mut listing };
             match key {
-                Key::Accept | Key::Reject => node.row([]),
+                Key::Accept(_) | Key::Reject => node.row([]),
                 Key::Plain(state) => describe(state as usize, false, &mut node),
                 Key::Marked(state) => describe(state as usize, true, &mut node),
             }
@@ -149,17 +171,18 @@ impl Derived {
         };
         let automaton = listed.unchecked();
         let old = |state: usize| automaton.listed[state] as usize;
-        let is_safe = |state| !matches!(keys[old(state)], Key::Accept | Key::Reject);
+        let keys = Vec::from_iter((0..keys.len()).map(|state| keys[old(state)]));
+        let is_safe = |state| matches!(keys[state], Key::Plain(_) | Key::Marked(_));
         let safe = StateSet::from_fn(keys.len(), is_safe);
         let goal = StateSet::from_fn(keys.len(), |state| goals[old(state)]);
-        let marked = StateSet::from_fn(keys.len(), |it| matches!(keys[old(it)], Key::Marked(_)));
-        Ok(Self { starts: automaton.initial.states(), automaton, safe, goal, marked })
+        Ok(Self { starts: automaton.initial.states(), automaton, safe, goal, keys })
     }
 
     /// The probabilities of its until from its starts, for each window.
     pub fn solve(
         &self,
         solver: &Solver<'_>,
+        naming: Option<Naming<'_>>,
         windows: &[Window],
         request: &Request<'_>,
     ) -> Result<Vec<Numbers>> {
@@ -171,7 +194,7 @@ impl Derived {
             negated: false,
             scheduling: solver.space.scheduling(),
             engine: solver.engine,
-            is_model: false,
+            naming,
         };
         let request = Request { states: &self.starts, ..*request };
         windows.iter().map(|&window| until.solve(window, &request)).collect()

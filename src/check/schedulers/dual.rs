@@ -15,35 +15,46 @@ use super::directed::view;
 use super::until::Until;
 use crate::engines::optimal::{Direction, end_components};
 
+/// A dual automaton. Each key has a state of the original; that of a component, one of its members.
+pub(super) struct Dual {
+    pub derived: Derived,
+    /// Whether a component hides choices, so that the dual's scheduler does not tell the original's.
+    pub hides_choices: bool,
+}
+
 /// The dual of `until` without its impulses, for the least or the greatest probability of success.
 pub(super) fn dual(
     until: &Until<'_>,
     direction: Direction,
     starts: &[StateId],
     budget: &Budget,
-) -> Result<Derived> {
+) -> Result<Dual> {
     let &Until { automaton, safe, goal, .. } = until;
     let pace = |state| {
         until.reward.filter(|_| state < automaton.tangible).map_or(0.0, |it| it.rates[state])
     };
     let mut free = StateSet::from_fn(automaton.states(), |it| safe.contains(it) && pace(it) == 0.0);
     let mut components = end_components(view(automaton), &free, budget)?;
+    let hides_choices =
+        components.iter().flatten().any(|&state| automaton.rows_of(state as usize).len() > 1);
     let mut keys = HashMap::new();
     if direction == Direction::Min {
         for &state in components.iter().flatten().filter(|&&it| goal.contains(it as usize)) {
-            keys.insert(state, Key::Accept);
+            keys.insert(state, Key::Accept(state));
             free.remove(state as usize);
         }
         components = end_components(view(automaton), &free, budget)?;
     }
-    for (number, members) in (0..).zip(&components) {
-        let key = if direction == Direction::Min { Key::Reject } else { Key::Marked(number) };
+    let components: HashMap<_, _> = components.into_iter().map(|it| (it[0] as usize, it)).collect();
+    for members in components.values() {
+        let key = if direction == Direction::Min { Key::Reject } else { Key::Marked(members[0]) };
         keys.extend(members.iter().map(|&state| (state, key)));
     }
     let key = |state: StateId| match keys.get(&state) {
         Some(&key) => key,
         None if safe.contains(state as usize) => Key::Plain(state),
-        None => Key::end(goal.contains(state as usize)),
+        None if goal.contains(state as usize) => Key::Accept(state),
+        None => Key::Reject,
     };
     let moves = |row, pace: f64| {
         let own = automaton.transitions.of(row).iter();
@@ -53,7 +64,7 @@ pub(super) fn dual(
     };
     let dual = Derived::new(starts.iter().map(|&it| key(it)), budget, |id, is_component, node| {
         if is_component {
-            let members = || components[id].iter().map(|&state| state as usize);
+            let members = || components[&id].iter().map(|&state| state as usize);
             node.is_goal = members().any(|state| goal.contains(state));
             let leaves =
                 |&row: &usize| moves(row, 1.0).any(|it| it.0 != Key::Marked(id as StateId));
@@ -70,5 +81,5 @@ pub(super) fn dual(
         let message = "a reward rate is too small beside the rates of its state to be bounded";
         return Err(Error::new(Cause::Unsupported, message));
     }
-    Ok(dual)
+    Ok(Dual { derived: dual, hides_choices })
 }

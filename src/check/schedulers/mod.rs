@@ -5,6 +5,7 @@
 //! probability of paths ends as an `until` problem, if need be in a `derived` automaton.
 
 mod agreement;
+mod counted;
 mod decisions;
 mod derived;
 mod directed;

@@ -5,7 +5,7 @@ use mc_models::error::{Cause, Error, Result};
 use mc_models::network::BinaryOp;
 use mc_models::syntax::ast::Kind;
 
-use super::Directed;
+use super::{Directed, decisions};
 use crate::check::evaluation::{Evaluation, Outcome};
 use crate::check::focus::Focus;
 use crate::check::number::Number;
@@ -44,9 +44,9 @@ impl Evaluation<'_> {
         let was_needed = directed.scheduling.was_needed();
         match directed.scheduling.decisions.into_inner() {
             Some(decisions) => self.decisions = decisions,
-            None if was_needed && directed.scheduling.with_scheduler => self.budget.warn(
-                "no scheduler is shown for `X`, patterns and reward bounds, where it depends on more than state and time",
-            ),
+            None if was_needed && directed.scheduling.with_scheduler => {
+                self.budget.warn("the best scheduler cannot be shown for this formula")
+            }
             None => {}
         }
         Ok(outcome)
@@ -81,13 +81,25 @@ impl Evaluation<'_> {
         if let Some(place) = ends.iter().rposition(differ).filter(|_| verdicts.is_none()) {
             let state = focus.states.get(place).filter(|_| focus.states.len() > 1);
             let state = state.map(|&state| self.space.state_name(state as usize));
-            return Err(disagreement(quantity, ends[place], state, self.first_choice()));
+            let choice = self.parting(measure).or_else(|| self.first_choice());
+            return Err(disagreement(quantity, ends[place], state, choice));
         }
         // No number covers a finite and an infinite end, and a verdict needs none.
         let cover = |(low, high): (Number, Number)| {
             Some(low.hull(high)).filter(|it| it.approx.error.is_finite()).unwrap_or(low)
         };
         Ok(Outcome { numbers: Some(ends.into_iter().map(cover).collect()), verdicts })
+    }
+
+    /// A choice that the schedulers of the least and the greatest value make differently, in words.
+    fn parting(&mut self, measure: Measure<'_>) -> Option<String> {
+        let [least, greatest] = [Direction::Min, Direction::Max].map(|direction| {
+            let mut directed = Directed::new(self.space, direction);
+            directed.scheduling.with_scheduler = true;
+            self.within(&directed, measure).ok()?;
+            directed.scheduling.decisions.into_inner()
+        });
+        decisions::parting(&least?, &greatest?)
     }
 
     /// One of the choices of the model, in words.
@@ -106,8 +118,8 @@ impl Evaluation<'_> {
         let Operator::Measure(quantity, threshold, extreme) = &**operator else {
             return search(self);
         };
-        if let Some(space) = self.space.automaton() {
-            // The limit of a window that recedes, and the sign of a reward, are judged as on a chain.
+        if self.space.automaton().is_some() {
+            // The limit of a window that recedes is judged as on a chain.
             let mut recedes = false;
             if let Quantity::Probability(path) = quantity {
                 for bounds in
@@ -118,9 +130,8 @@ impl Evaluation<'_> {
                     });
                 }
             }
-            let mut impulses = space.automaton.rewards.iter().flat_map(|it| &it.impulses).flatten();
-            if recedes || impulses.any(|&impulse| impulse < 0.0) {
-                let message = "with nondeterministic choices, a quantile needs its variable in an upper bound, and no negative impulses";
+            if recedes {
+                let message = "with nondeterministic choices, a quantile needs its variable in an upper bound";
                 return Err(Error::new(Cause::Unsupported, message));
             }
         }

@@ -7,15 +7,16 @@ use mc_logic::product::{Match, Product};
 use mc_models::chain::{Mra, MraReward, StateId, StateSet};
 use mc_models::error::{Cause, Error, Result};
 
+use super::AutomatonSpace;
+use super::decisions::{self, Decision, Naming};
 use super::derived::{Derived, Key};
 use super::directed::{Scheduling, problem};
 use super::until::Until;
-use super::{AutomatonSpace, decisions};
-use crate::check::number::{Number, Numbers};
+use crate::check::number::Numbers;
 use crate::check::query::{Moment, Query};
 use crate::check::solve::{Solver, bracketed, negative};
 use crate::check::space::StateSpace;
-use crate::engines::optimal::{Optimum, Problem, Rewards};
+use crate::engines::optimal::{self, Optimum, Problem, Rewards};
 use crate::engines::{Request, Values};
 
 /// The numbers of the requested states, for each window.
@@ -34,8 +35,10 @@ pub(in crate::check) fn solve(
         return Ok(vec![temporal.solve(solver, request)?; windows.len()]);
     }
     let request = &shared(request, scheduling);
+    let naming: Naming<'_> = &|state, number| decisions::in_model(automaton, state, number);
+    let named = |found: &[optimal::Decision]| decisions::named(automaton, found, naming);
     let best = |solve: &dyn Fn(Problem<'_>) -> Result<Optimum>| {
-        optimum(automaton, problem(automaton, scheduling)?, scheduling, solve)
+        optimum(problem(automaton, scheduling)?, scheduling, solve, named)
     };
     match query {
         Query::Until { safe, goal, reward, negated } => bracketed(&[safe, goal], |side| {
@@ -47,25 +50,28 @@ pub(in crate::check) fn solve(
                 negated: *negated,
                 scheduling,
                 engine: solver.engine,
-                is_model: true,
+                naming: Some(naming),
             };
             windows.iter().map(|&window| until.solve(window, request)).collect()
         }),
         Query::Next { target, reward } => bracketed(&[target], |side| {
             let next = next(automaton, target.side(side), bounded(automaton, *reward)?, request)?;
-            next.solve(solver, windows, request)
+            let naming = |state: usize, number| {
+                let key = next.keys[state];
+                let mut decision = naming(key.origin().expect("an end has no choice"), number);
+                if !automaton.shows_vanishing && matches!(key, Key::Plain(_)) {
+                    decision.state += ", at the start";
+                }
+                decision
+            };
+            next.solve(solver, Some(&naming), windows, request)
         }),
         Query::SteadyState(set) => bracketed(&[set], |side| {
             let member = |state| f64::from(set.side(side).contains(state));
             let rates: Vec<f64> = (0..automaton.tangible).map(member).collect();
-            let mut numbers = Numbers::from(best(&|it| {
-                it.long_run(Rewards { rates: &rates, impulses: None }, request)
-            })?);
-            numbers
-                .entries
-                .iter_mut()
-                .for_each(|it| *it = Number::probability(it.approx, false, false));
-            Ok(vec![numbers; windows.len()])
+            let values =
+                best(&|it| it.long_run(Rewards { rates: &rates, impulses: None }, request))?;
+            Ok(vec![Numbers::probabilities(values); windows.len()])
         }),
         Query::Moment { reward, moment } => {
             let reward = reward.map(|index| &automaton.rewards[index]);
@@ -119,7 +125,7 @@ pub(in crate::check) fn in_product(
     let (imc, model) = (&product.imc, solver.space.automaton().map(|space| &space.automaton));
     // A match that lasts for an instant is a vanishing goal on the way into its state.
     let key = |id: StateId| match (id, product.pairs[id as usize].matched) {
-        (Product::ACCEPT, _) => Key::Accept,
+        (Product::ACCEPT, _) => Key::end(true),
         (Product::REJECT, _) => Key::Reject,
         (_, Match::Instant) if (id as usize) < imc.tangible => Key::Marked(id),
         _ => Key::Plain(id),
@@ -146,7 +152,11 @@ pub(in crate::check) fn in_product(
             None => moves.for_each(|one| node.row([one])),
         }
     })?;
-    derived.solve(solver, windows, &shared(request, solver.space.scheduling()))
+    let scheduling = solver.space.scheduling();
+    let naming = model.filter(|_| scheduling.is_some_and(|it| it.with_scheduler));
+    let naming = naming.map(|model| decisions::in_product(model, product, &derived));
+    let naming = naming.as_ref().map(|naming| naming as Naming<'_>);
+    derived.solve(solver, naming, windows, &shared(request, scheduling))
 }
 
 /// The automaton in which a path ends with its first step that formulas see.
@@ -171,18 +181,18 @@ fn shared<'a>(request: &Request<'a>, scheduling: Option<&Scheduling>) -> Request
     Request { epsilon: request.epsilon * scheduling.map_or(1.0, |it| it.share), ..*request }
 }
 
-/// The values that `solve` finds. `scheduling` gets the decisions if it wants them.
+/// The values that `solve` finds. `scheduling` gets the decisions, as they are `named`, if it wants them.
 pub(super) fn optimum(
-    automaton: &Mra,
     problem: Problem<'_>,
     scheduling: Option<&Scheduling>,
     solve: impl Fn(Problem<'_>) -> Result<Optimum>,
+    named: impl Fn(&[optimal::Decision]) -> Vec<Decision>,
 ) -> Result<Values> {
     let asking = scheduling.filter(|it| it.with_scheduler && it.decisions.get().is_none());
     let Optimum { values, decisions } =
         solve(Problem { with_scheduler: asking.is_some(), ..problem })?;
     if let Some(scheduling) = asking {
-        scheduling.decisions.get_or_init(|| decisions::named(automaton, &decisions));
+        scheduling.decisions.get_or_init(|| named(&decisions));
     }
     Ok(values)
 }

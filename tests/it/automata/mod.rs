@@ -69,7 +69,8 @@ fn the_scheduler_is_shown_in_the_names_of_the_model() {
     assert!(text.lines().any(|line| line.contains("right") && line.ends_with("(s=1)")), "{text}");
     let csv = std::fs::read_to_string(&path).unwrap();
     assert!(
-        csv.starts_with("name,formula,state,from,choice\n") && csv.ends_with(",0,right\n"),
+        csv.starts_with("name,formula,state,from,from_reward,choice\n")
+            && csv.ends_with(",0,0,right\n"),
         "{csv}"
     );
     assert_refused(
@@ -193,6 +194,89 @@ fn sweeps_quantiles_and_nested_formulas_follow_their_direction() {
     // Only the fast way and the end are sure to be done in time that often.
     assert_near(&result(&[CHOICE, "Pmin=?[F<=1 P>0.9[F<=1 done]]"]), SLOW, 1e-6);
     assert_eq!(result(&[CHOICE, "filter(count, P>0.4[F<=1 done])"])["value"], 3.0);
+}
+
+/// The risky way is fast and earns an impulse, but half of the time it leads back.
+const RETRY: &str = "place p = 1, v, a, b, done
+    timed go: p -> v rate 2
+    immediate sure: v -> a weight ?
+    immediate risky: v -> b weight ?
+    timed ta: a -> done rate 1
+    timed tb: b -> done rate 5
+    timed back: b -> p rate 5
+    impulse tries = 1 on risky
+    reward cost = a + 3*b
+    reward both = a + 3*b
+    impulse both = 1 on risky
+    impulse refund = -1 on risky
+    label g = done=1";
+
+#[test]
+fn a_bound_on_impulses_has_a_least_and_a_greatest_value() {
+    let scratch = Scratch::new();
+    let net = scratch.file("retry.gspn", RETRY);
+    // A risky try under the bound 1.5 succeeds with `tried`, and leaves no room for a second one.
+    let (sure, tried) = (1.0 - (-1.5f64).exp(), 0.5 * (1.0 - (-5.0f64 / 3.0).exp()));
+    for (formula, expected) in [
+        (r#"Pmin=?[F{"tries"}[0,2] g]"#, 0.75),
+        (r#"Pmin=?[F{"tries"}<2 g]"#, 0.5),
+        (r#"Pmax=?[F{"tries"}[2,2] g]"#, 0.5),
+        (r#"Pmax=?[F{"tries"}>2 g]"#, 0.25),
+        (r#"Pmax=?[G{"tries"}[0,2] !g]"#, 0.25),
+        (r#"Pmax=?[X[0,1]{"tries"}[1,1] b=1]"#, 1.0 - (-2.0f64).exp()),
+        (r#"Pmax=?[F{"both"}<=1.5 g]"#, sure),
+        (r#"Pmin=?[F{"both"}<=1.5 g]"#, tried),
+        (r#"Pmax=?[G{"both"}<=1.5 !g]"#, 1.0 - tried),
+        (r#"quantile(y, P>=0.9[F{"tries"}<=y g])"#, 4.0),
+    ] {
+        let answer = result(&[&net, formula]);
+        assert_near(&answer, expected, 1e-5);
+        assert!(answer["error"].as_f64().unwrap() < 1e-5, "{answer}");
+    }
+    // A structure that is not asked for may have negative impulses.
+    assert_eq!(result(&[&net, "quantile(t, Rmax>=0.5[C<=t])"])["error_kind"], "bound");
+}
+
+#[test]
+fn the_scheduler_may_depend_on_the_reward_and_on_the_pattern() {
+    let scratch = Scratch::new();
+    let net = scratch.file("retry.gspn", RETRY);
+    let lines = |model: &str, formula: &str| {
+        let model = Model::load_with(model, Options::default().scheduler(true)).unwrap();
+        model.check(formula).unwrap().scheduler
+    };
+    let counted = lines(&net, r#"Pmax=?[F{"tries"}[2,2] g]"#);
+    let counted = Vec::from_iter(counted.iter().map(|it| (it.from_reward, it.choice.as_str())));
+    assert_eq!(counted, [(0.0, "risky"), (2.0, "sure")]);
+
+    let cases = lines(&net, "Pmax=?[path{go risky back go sure ta} g]");
+    assert_eq!(Vec::from_iter(cases.iter().map(|it| &it.choice)), ["risky", "sure"]);
+    assert!(cases[1].state.ends_with("case 2: as after ... risky back go"), "{cases:?}");
+    assert_eq!(lines(&net, "Pmax=?[X b=1]")[0].choice, "risky");
+
+    // At the reward rate 2, the switch of the deadline comes at twice the time.
+    let text = std::fs::read_to_string(DEADLINE).unwrap() + "rewards true: 2; endrewards";
+    let paid = lines(&scratch.file("paid.ma", text), "Pmax=?[F[0,inf)[0,4] done]");
+    assert!(paid[1].from == 0.0 && (paid[1].from_reward - 2.616).abs() < 0.02, "{paid:?}");
+}
+
+#[test]
+fn the_refusal_names_a_choice_that_matters() {
+    let scratch = Scratch::new();
+    let text = "ma\nmodule m\ns: [0..3];\n[this] s=0 -> (s'=1);\n[that] s=0 -> (s'=1);\n\
+                [win] s=1 -> (s'=2);\n[lose] s=1 -> (s'=3);\nendmodule";
+    let model = scratch.file("late.ma", text);
+    assert_refused(&[&model, "P=?[F s=2]"], &["`lose` and `win` compete in the state (s=1)"]);
+}
+
+#[test]
+fn the_graph_tells_whether_a_share_of_time_is_0_or_1() {
+    let scratch = Scratch::new();
+    let text = "ma\nmodule m\ns: [0..2];\n<> s=0 -> 1e-20: (s'=1);\n[a] s=1 -> (s'=2);\n\
+                [b] s=1 -> (s'=0);\n<> s=2 -> 1: (s'=0);\nendmodule";
+    let model = scratch.file("rare.ma", text);
+    assert_eq!(result(&[&model, "S>=1[s=0]"])["verdict"], "fails");
+    assert_eq!(result(&[&model, "Smax>=1[s=0]"])["verdict"], "holds");
 }
 
 #[test]

@@ -81,6 +81,11 @@ impl Automaton {
         for (id, state) in self.0.iter().enumerate() {
             writeln!(text, "s={id}: {};", state.reward).unwrap();
         }
+        let rates = text.split_once("rewards").unwrap().1.to_owned();
+        write!(text, "endrewards\nrewards \"both\"{rates}").unwrap();
+        for (id, _) in self.0.iter().enumerate().filter(|(_, state)| !state.vanishes) {
+            writeln!(text, "[] s={id}: 1;").unwrap();
+        }
         let set = |member: fn(&State) -> bool| {
             let members = self.0.iter().enumerate().filter(|(_, state)| member(state));
             members.fold("false".to_owned(), |all, (id, _)| format!("{all} | s={id}"))
@@ -211,6 +216,57 @@ impl Automaton {
         sure.settle(&mut values, f64::max, &|state| state.safe && !state.goal, &gain);
         values[0]
     }
+
+    /// The long-run mean of `gain` once no choice is left, from a high power of the uniformised chain.
+    fn average(&self, gain: fn(&State) -> f64) -> f64 {
+        /// More than any exit rate.
+        const RATE: f64 = 8.0;
+        let count = self.0.len();
+        let closed = |mut values: Vec<f64>| {
+            self.settle(&mut values, f64::max, &|state| state.vanishes, &|_| 0.0);
+            values
+        };
+        let column = |target: usize| {
+            let x = closed(Vec::from_iter((0..count).map(|id| f64::from(id == target))));
+            let flow = |id: usize| {
+                self.0[id].rows[0].iter().map(|&(to, rate)| rate * (x[to] - x[id])).sum::<f64>()
+            };
+            closed(Vec::from_iter((0..count).map(|id| x[id] + flow(id) / RATE)))
+        };
+        let mut columns = Vec::from_iter((0..count).map(column));
+        for _ in 0..20 {
+            let times = |x: &Vec<f64>| {
+                Vec::from_iter((0..count).map(|id| (0..count).map(|k| columns[k][id] * x[k]).sum()))
+            };
+            columns = columns.iter().map(times).collect();
+        }
+        columns.iter().zip(&self.0).map(|(column, state)| column[0] * gain(state)).sum()
+    }
+
+    /// The until under the bound `high` on a reward of the states' rates and the impulse 1 on each
+    /// delay. Each unit of reward is integrated for all the sums of impulses that it leaves room for.
+    fn with_impulses(&self, high: usize, pick: Pick) -> f64 {
+        let count = self.0.len();
+        let layer = |sum: usize| {
+            self.0.iter().map(move |state| {
+                let next = count * (sum + usize::from(!state.vanishes)).min(high);
+                let shifted = |row: &Row| row.iter().map(|&(to, rate)| (next + to, rate)).collect();
+                State { rows: state.rows.iter().map(shifted).collect(), ..state.clone() }
+            })
+        };
+        let mut layers = Self((0..=high).flat_map(layer).collect());
+        let mut values = vec![0.0; layers.0.len()];
+        for room in 1..=high {
+            for (id, state) in layers.0.iter_mut().enumerate() {
+                let (own, is_open) = (&self.0[id % count], id / count < room);
+                state.safe = is_open && own.safe && !own.goal;
+                values[id] = if is_open && own.goal { 1.0 } else { values[id] };
+            }
+            let clock = Clock { live: &|it| it.safe, pace: &|it| it.reward, gain: &|_| 0.0 };
+            values = layers.integrate(values, 1.0, pick, clock);
+        }
+        values[0]
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -262,6 +318,8 @@ fn unbounded_values_are_those_of_the_best_memoryless_scheduler() {
             (format!("P{end}=?[safe U goal]"), best(&|it| it.reach(pick, |state| state.safe)[0])),
             (format!("P{end}=?[G !goal]"), best(&|it| 1.0 - it.reach(pick, |_| true)[0])),
             (format!("R{end}=?[F goal]"), best(&Automaton::reward_until)),
+            (format!("S{end}=?[goal]"), best(&|it| it.average(|state| state.goal.into()))),
+            (format!("R{end}=?[S]"), best(&|it| it.average(|state| state.reward))),
         ]
     });
 }
@@ -296,6 +354,7 @@ fn reward_bounds_agree_with_integration() {
         vec![
             (format!("P{end}=?[safe U[0,inf)[0,1] goal]"), until([0.0, 1.0])),
             (format!("P{end}=?[safe U[0,inf)[0.5,1] goal]"), until([0.5, 1.0])),
+            (format!("P{end}=?[safe U{{\"both\"}}<3 goal]"), automaton.with_impulses(3, pick)),
         ]
     });
 }
