@@ -1,7 +1,7 @@
 //! Impulses without reward rates, for every window: the chain counts them in its states, which
 //! leaves an until in time alone.
 
-use mc_logic::interval::{Interval, Window};
+use mc_logic::interval::Window;
 use mc_models::chain::{Rates, StateId, StateSet};
 use mc_models::error::Result;
 
@@ -90,15 +90,8 @@ fn solve(until: &Until<'_>, request: &Request<'_>) -> Result<Values> {
         .remove(0))
 }
 
-/// The sums that must be told apart: up to the upper bound, or else below the lower one.
 fn sums(until: &Until<'_>) -> Result<Sums> {
-    let reward = until.window.reward;
-    let range = if reward.is_bounded() {
-        Interval { low: 0.0, low_open: false, ..reward }
-    } else {
-        reward.below()
-    };
     let impulses =
         until.safe.iter().flat_map(|state| until.transitions(state)).map(|(.., impulse)| impulse);
-    Sums::new(impulses, range, f64::INFINITY)
+    Sums::for_bound(impulses, until.window.reward)
 }

@@ -110,7 +110,7 @@ impl Expansion {
 }
 
 /// The amounts that impulses can add up to within a range from 0. Each is a level.
-pub(super) struct Sums {
+pub(crate) struct Sums {
     range: Interval,
     unit: f64,
     /// In units, ascending.
@@ -145,6 +145,15 @@ impl Sums {
             }
         }
         Ok(Self { range, unit, sums: sums.into_iter().collect(), is_complete: newest.is_empty() })
+    }
+
+    /// The sums that `bound` must tell apart: up to its upper end, or else below its lower one.
+    pub fn for_bound(impulses: impl Iterator<Item = f64>, bound: Interval) -> Result<Self> {
+        let range = match bound.is_bounded() {
+            true => Interval { low: 0.0, low_open: false, ..bound },
+            false => bound.below(),
+        };
+        Self::new(impulses, range, f64::INFINITY)
     }
 
     pub fn len(&self) -> usize {

@@ -7,6 +7,7 @@ mod automaton;
 mod average;
 mod graph;
 mod horizon;
+mod phases;
 mod policy_iteration;
 mod process;
 mod rewards;
