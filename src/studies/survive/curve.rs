@@ -55,6 +55,16 @@ impl Curve {
         self.finite().any(|(_, least)| least.value >= 0.95 * limit)
     }
 
+    /// Whether the latest sample cannot be told from `probability`, and the second half of the time
+    /// has hardly raised its lower end. A safe range may stay like that for ever.
+    pub fn has_stalled(&self, probability: f64) -> bool {
+        let Some((horizon, last)) = self.finite().last() else { return false };
+        let half = self.finite().take_while(|&(time, _)| time <= 0.5 * horizon).last();
+        horizon > 0.0
+            && last.high() >= probability
+            && half.is_some_and(|(_, half)| last.low() - half.low() <= RESOLUTION * last.error)
+    }
+
     pub fn shortest(&self, probability: f64) -> Shortest {
         let by = self.finite().find(|(_, least)| least.low().max(0.0) >= probability);
         let failing = self.finite().take_while(|&(time, _)| by.is_none_or(|(by, _)| time < by));

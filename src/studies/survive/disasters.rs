@@ -22,7 +22,7 @@ type State = Vec<i32>;
 /// Whole numbers by variable: what a move adds, or the weights of a sum that no move changes.
 type Vector = BTreeMap<VarId, i64>;
 
-/// The tangible states where `disaster` holds, and words for where they come from.
+/// The states that formulas see and where `disaster` holds, and words for where they come from.
 pub(super) fn states(
     network: &Network,
     disaster: &Expr,
@@ -69,7 +69,7 @@ pub(super) fn first_tangible(network: &Network, budget: &Budget) -> Result<Expr>
 }
 
 /// The condition that holds in just these `states`.
-fn one_of(states: &[State]) -> Expr {
+pub(super) fn one_of(states: &[State]) -> Expr {
     let is =
         |(id, &value): (usize, &i32)| with(variable(VarId::new(id)), BinaryOp::Equal, value.into());
     Expr::any(states.iter().map(|state| Expr::all(state.iter().enumerate().map(is))))
@@ -128,7 +128,7 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// The tangible states of the disaster that keep the `laws`. An unbounded variable stays within
+    /// The seen states of the disaster that keep the `laws`. An unbounded variable stays within
     /// the values that it reaches, unless it `is_free`.
     fn valuations(&self, laws: &[Vector], is_free: &dyn Fn(VarId) -> bool) -> Result<Vec<State>> {
         let (mut network, mut unbounded) = (self.network.clone(), Vec::new());
@@ -170,11 +170,15 @@ impl Search<'_> {
         }
         let immediate = network.activities.iter().filter(|it| it.timing != Timing::Timed);
         let vanishing = Expr::any(immediate.map(|activity| activity.step.enabled()));
-        found.retain(|state| {
-            holds(&network.well_formed, state)
-                && holds(self.disaster, state)
-                && !holds(&vanishing, state)
-        });
+        found.retain(|state| holds(&network.well_formed, state) && holds(self.disaster, state));
+        if network.shows_vanishing || found.is_empty() {
+            return Ok(found);
+        }
+        found.retain(|state| !holds(&vanishing, state));
+        if found.is_empty() {
+            let message = "immediate transitions leave them at once, and only the states that those lead to are seen";
+            return Err(Error::input(message));
+        }
         Ok(found)
     }
 }

@@ -183,7 +183,10 @@ impl Study<'_> {
         let Form::Network(mut network) = self.read(&whole, budget)? else { return Ok(None) };
         let mut starts = initial_states(&network, budget)?;
         if network.scope.find("init", true).is_none() {
-            let first = disasters::first_tangible(&network, budget)?;
+            let first = match network.shows_vanishing {
+                true => disasters::one_of(&starts),
+                false => disasters::first_tangible(&network, budget)?,
+            };
             network.scope.synonyms.insert("init".to_owned(), first);
         }
         for (name, property, condition) in unreachable {
@@ -194,7 +197,7 @@ impl Study<'_> {
                     error.message()
                 );
                 let error = Error::new(error.cause(), message).or_at(property.formula.span);
-                error.help("let it say more about the variables").within(&property.source)
+                error.help("let it say more about the variables, in states where time passes").within(&property.source)
             });
             let (states, origin) = found?;
             if !states.is_empty() {

@@ -20,6 +20,8 @@ const MAX_WORK: f64 = 5e10;
 /// The times that a round samples, where they come free with the pass and where they do not.
 const FREE_SAMPLES: usize = 200;
 const COSTLY_SAMPLES: usize = 25;
+/// Those on an automaton, where each takes a pass of its own. With fewer, a round may find no round time.
+const SEPARATE_SAMPLES: usize = 6;
 /// Figures reach this far beyond a requirement's bounds.
 const MARGIN: f64 = 1.25;
 
@@ -151,7 +153,12 @@ impl<'a> Service<'a> {
     /// Whether further times add next to nothing to a pass, as with uniformisation.
     fn samples_freely(&self, track: &Track<'_>) -> bool {
         track.requirement.reward.is_infinite()
+            && !self.is_automaton()
             && self.context.study.loader.options.settings.engine.is_none()
+    }
+
+    fn is_automaton(&self) -> bool {
+        self.context.built.space().automaton().is_some()
     }
 
     /// How many samples add about a quarter to a pass up to `time`. On a large model they are
@@ -170,7 +177,13 @@ impl<'a> Service<'a> {
     fn wanted(&self, track: &Track<'_>) -> Vec<f64> {
         let (&Requirement { time, probability, .. }, curve) = (track.requirement, &track.curve);
         let figures = self.context.study.figures;
-        let count = if self.samples_freely(track) { FREE_SAMPLES } else { COSTLY_SAMPLES };
+        let count = if self.samples_freely(track) {
+            FREE_SAMPLES
+        } else if self.is_automaton() && !figures {
+            SEPARATE_SAMPLES
+        } else {
+            COSTLY_SAMPLES
+        };
         let reach = if figures { MARGIN * time } else { time };
         if !curve.has(0.0) {
             let count = if self.samples_freely(track) { self.affordable(reach) } else { count };
@@ -179,6 +192,7 @@ impl<'a> Service<'a> {
         let rises = match curve.shortest(probability) {
             Shortest::Between { after, by } => return narrowing(after, by, count),
             Shortest::Never => figures && (time.is_infinite() || time == 0.0) && !curve.has_risen(),
+            Shortest::After(_) if self.is_automaton() && curve.has_stalled(probability) => false,
             Shortest::After(_) => curve.limit().is_none_or(|limit| limit.low() > probability),
         };
         let rate = self.largest_exit_rate;

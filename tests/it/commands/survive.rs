@@ -162,3 +162,31 @@ fn a_disaster_needs_finitely_many_states_and_some() {
         assert_refused(&["survive", &scratch.file(name, model), &spec], &[words]);
     }
 }
+
+#[test]
+fn a_disaster_may_strike_where_no_time_passes() {
+    let automaton = "ma module m b: [0..2]; w: [0..2];
+        [slow] b>0 & w=0 -> (w'=1); [fast] b>0 & w=0 -> (w'=2);
+        <> w=1 & b>0 -> 1: (w'=0) & (b'=b-1); <> w=2 & b>0 -> 3: (w'=0) & (b'=b-1); endmodule";
+    assert_near(&recovery("m.ma", automaton, "b = 2 & w = 0"), 1.0 - 3.0 * (-2.0f64).exp(), 1e-6);
+
+    let scratch = Scratch::new();
+    let good = read(&specification(&scratch, &["probability = 0.5"]));
+    let spec = scratch.file("s.toml", good.replace("!up", "bad = 2").replace("'up'", "'init'"));
+    let net =
+        "place ok = 2, bad, busy\nimmediate start: bad -> busy\ntimed mend: busy -> ok rate 1";
+    assert_refused(&["survive", &scratch.file("m.gspn", net), &spec], &["leave them at once"]);
+}
+
+#[test]
+fn the_search_for_a_shortest_time_ends_in_a_safe_range() {
+    let scratch = Scratch::new();
+    let net = "place p = 1, v, a, b, done\ntimed go: p -> v rate 9
+        immediate sure: v -> a weight ?\nimmediate risky: v -> b weight ?
+        timed ta: a -> done rate 1\ntimed tb: b -> done rate 5\ntimed back: b -> v rate 5
+        reward cost = a + 3*b";
+    let good = read(&specification(&scratch, &["time = 2\nreward = 1\nprobability = 0.5"]));
+    let spec = scratch.file("s.toml", good.replace("!up", "p = 1").replace("'up'", "'done = 1'"));
+    let result = &json(&["survive", &scratch.file("m.gspn", net), &spec])["results"][0];
+    assert_eq!((&result["verdict"], &result["shortest_time"]), (&"undecided".into(), &Value::Null));
+}
