@@ -21,9 +21,10 @@ const MAX_MOVES: u64 = 1 << 22;
 /// After so many moves in a row that change nothing, a state is examined for a way out.
 const IDLE_MOVES: u32 = 32;
 /// The cost of a move in jumps of a chain: some for itself, and one for so many operators that it
-/// has to evaluate. They are rough counts of instructions, and only set the default number of runs.
-const JUMPS_TO_MOVE: u64 = 3;
-const OPERATORS_PER_JUMP: f64 = 8.0;
+/// has to evaluate. They only set the default number of runs. Fitted to the CPU time of a move in a
+/// model of gene expression (80 ns) and in a ring of 40 parts (140 ns), where a jump took 13 ns.
+const JUMPS_TO_MOVE: u64 = 6;
+const OPERATORS_PER_JUMP: f64 = 18.0;
 
 /// What a path is watched for.
 pub(super) struct Watch<'a> {
