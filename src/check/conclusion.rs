@@ -51,7 +51,9 @@ impl Evaluation<'_> {
         focus: &Focus,
         listed: Option<&[StateId]>,
     ) -> Result<Answer> {
-        for approx in numbers.iter().flatten().map(|number| number.approx) {
+        // A quotient may be undefined in a state of a distribution, and not in the whole.
+        let unseen = if focus.only_mixture { focus.states.len() } else { 0 };
+        for approx in numbers.iter().flatten().skip(unseen).map(|number| number.approx) {
             if approx.value.is_nan() || (!approx.error.is_finite() && self.kind != ErrorKind::None)
             {
                 let message = "this has no value: it is undefined, or its error has no bound";
