@@ -61,7 +61,7 @@ pub(crate) struct Loss {
     pub error: f64,
     /// The greatest ratio of such an error to what epsilon allows.
     pub excess: f64,
-    /// Whether some of these errors are estimates.
+    /// Whether some of these errors, or those of inner operators, are estimates.
     pub is_estimate: bool,
 }
 
@@ -171,11 +171,11 @@ impl Evaluation<'_> {
                         (doubt.kind.max(doubt.escape.kind), escape.high().min(1.0) * doubt.scale)
                     }
                 };
+                let mut loss = part.loss();
+                loss.is_estimate |= kind == ErrorKind::Estimate;
                 if !self.nested {
-                    let mut loss = part.loss();
                     let excess = error / allowed(number.approx, *window, request.epsilon);
                     (loss.error, loss.excess) = (loss.error.max(error), loss.excess.max(excess));
-                    loss.is_estimate |= kind == ErrorKind::Estimate;
                 }
                 let is_probability = !matches!(query, Query::Moment { .. });
                 *number = widened(*number, error, doubt.side, is_probability);

@@ -97,6 +97,17 @@ fn what_leaves_for_ever_makes_an_estimate_or_a_refusal() {
 }
 
 #[test]
+fn an_inner_estimate_is_treated_like_an_outer_one() {
+    let scratch = Scratch::new();
+    let (formula, limit) = ("P=?[F<=2 S>0.4[n=0]]", ["--max-states", "1000"]);
+    let stable = scratch.file("m.sm", birth_death("int", 0, "1", "2"));
+    let text = stdout(&[&stable, formula, limit[0], limit[1]]);
+    assert!(text.contains("value    1.0") && text.contains("(estimate)"), "{text}");
+    let late = scratch.file("late.sm", birth_death("int", 0, "1", "(n<150 ? 2 : 0.25)"));
+    assert_refused(&[&late, formula, limit[0], limit[1]], &["does not settle"]);
+}
+
+#[test]
 fn an_explosion_is_answered_only_where_it_does_not_matter() {
     let model = birth_death("int", 1, "n*n", "0");
     let two_steps = 1.0 - (4.0 / E - E.powi(-4)) / 3.0;

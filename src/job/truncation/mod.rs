@@ -381,6 +381,12 @@ impl Rounds<'_> {
                 answer.verdict = Some(Verdict::Undecided);
             }
         }
+        // A number that rests on an estimated verdict must not pass for exact.
+        if let (Some(value), Some(0.0)) = (answer.value.filter(|it| it.is_finite()), answer.error)
+            && answer.error_kind == ErrorKind::Estimate
+        {
+            answer.error = Some((f64::EPSILON * value.abs()).max(NEGLIGIBLE));
+        }
         if outside == Outside::Lost && answer.error_kind == ErrorKind::Estimate {
             self.job.budget.warn(
                 "some paths leave every region that was tried; the estimate takes it that they never reach the goal",
