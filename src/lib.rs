@@ -16,8 +16,9 @@
 //! ```
 //!
 //! A [`ModelSpec`] is a file, a text or [`Matrices`]. Its methods are the studies: `sweep`,
-//! `compare`, `survive`, `distribution`, `info`, `export` and `equiv`. [`Options`] has the settings of every call,
-//! with an [`Observer`] for warnings and progress. The library never prints and never exits.
+//! `compare`, `survive`, `importance`, `distribution`, `info`, `export` and `equiv`. [`Options`] has the
+//! settings of every call, with an [`Observer`] for warnings and progress. The library never prints and
+//! never exits.
 
 mod check;
 mod engines;
@@ -35,6 +36,9 @@ pub use facade::{
 pub use studies::compare::{Comparison, Run, Usage};
 pub use studies::distribution::{Distribution, Snapshot};
 pub use studies::equivalence::Equivalence;
+pub use studies::importance::{
+    CutSet, EventImportance, Importance, Measured, Mission, TreeElement,
+};
 pub use studies::summary::{RewardRange, StateSample, Summary};
 pub use studies::survive::{Assessment, Recovery, Requirement, Survival};
 pub use studies::sweep::{Finding, Sweep, SweepEvent};

@@ -12,6 +12,7 @@ mod conclusion;
 mod evaluation;
 mod filter;
 mod focus;
+pub(crate) mod importance;
 mod lumped;
 mod measure;
 mod number;

@@ -37,6 +37,8 @@ pub(super) enum Command {
     Compare(Compare),
     /// Assess survivability: recovery from disasters to service levels
     Survive(Survive),
+    /// Give the minimal cut sets of a fault tree or an Arcade model, and rank its events
+    Importance(Importance),
     /// Print the probability of every state as CSV, in the long run or at given times
     Distribution(Distribution),
     /// Show a model's size, labels, actions, rewards, deadlocks and bottom components
@@ -154,6 +156,27 @@ pub(super) struct Survive {
     /// End with status 1 if the system is not survivable, 3 if that is undecided
     #[arg(long, help_heading = "Output")]
     pub assert: bool,
+    #[command(flatten)]
+    pub resources: Resources,
+}
+
+#[derive(Args)]
+pub(super) struct Importance {
+    /// A fault tree, or an Arcade model with SYSTEM DOWN
+    pub model: PathBuf,
+    /// The mission time; inf is the long run [default: the long run, where there is repair]
+    #[arg(long, value_name = "T", value_parser = values::time, allow_negative_numbers = true)]
+    pub time: Option<f64>,
+    /// List at most so many cut sets, the most likely ones [default: 100]
+    #[arg(long, value_name = "N")]
+    pub cut_sets: Option<usize>,
+    #[command(flatten)]
+    pub model_args: ModelArgs,
+    /// The relative error to reach [default: 1e-6]
+    #[arg(long, value_name = "E", value_parser = values::positive, help_heading = "Method")]
+    pub epsilon: Option<f64>,
+    #[command(flatten)]
+    pub output: Output,
     #[command(flatten)]
     pub resources: Resources,
 }

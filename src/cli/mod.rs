@@ -52,6 +52,7 @@ fn run(cli: Cli, console: &Arc<Console>) -> Result<Status> {
         Some(Command::Check(args)) => check::run(args, console),
         Some(Command::Compare(args)) => studies::compare(args, console),
         Some(Command::Survive(args)) => studies::survive(args, console),
+        Some(Command::Importance(args)) => studies::importance(args, console),
         Some(Command::Distribution(args)) => models::distribution(args, console),
         Some(Command::Info(args)) => models::info(args, console),
         Some(Command::Export(args)) => models::export(args, console),

@@ -38,11 +38,7 @@ impl Resources {
     }
 }
 
-pub(super) fn set<T>(
-    options: Options,
-    value: Option<T>,
-    method: fn(Options, T) -> Options,
-) -> Options {
+pub(super) fn set<B, T>(options: B, value: Option<T>, method: fn(B, T) -> B) -> B {
     match value {
         Some(value) => method(options, value),
         None => options,

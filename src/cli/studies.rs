@@ -1,13 +1,15 @@
-//! `mc compare` and `mc survive`. If a limit ends either, what it has finished is still reported.
+//! `mc compare`, `mc survive` and `mc importance`. If a limit ends one of the first two, what it has
+//! finished is still reported.
 
 use std::sync::Arc;
 
-use mc::{Assessment, Comparison, ModelSpec, Survival};
+use mc::{Assessment, Comparison, Mission, ModelSpec, Options, Survival};
 use peakmem_alloc::{INSTRUMENTED_SYSTEM, PeakMemAllocTrait};
 
-use super::args::{Compare, Survive};
+use super::args::{Compare, Importance, Survive};
 use super::console::Console;
 use super::error::{Error, Result};
+use super::options::set;
 use super::outputs::Status;
 use super::supervisor::Supervisor;
 use crate::report;
@@ -69,4 +71,20 @@ pub(super) fn survive(args: Survive, console: &Arc<Console>) -> Result<Status> {
     }
     args.output.deliver(&assessment, &args.model, console)?;
     ended.map(|()| Status::of_verdict(assessment.verdict(), args.assert))
+}
+
+pub(super) fn importance(args: Importance, console: &Arc<Console>) -> Result<Status> {
+    args.output.prepare(&args.model, &[])?;
+    let options = set(args.model_args.options(), args.epsilon, Options::epsilon);
+    let mission = Mission::default().curve(args.output.html.is_some());
+    let mission = set(set(mission, args.time, Mission::time), args.cut_sets, Mission::cut_sets);
+    let model = ModelSpec::file(&args.model);
+    let found = Supervisor::new(options, &args.resources, console)
+        .run(move |options| model.importance(&mission, options))?;
+    if args.output.is_text() {
+        console
+            .print(|out| report::importance::text(&args.model.to_string_lossy(), &found, out))?;
+    }
+    args.output.deliver(&found, &args.model, console)?;
+    Ok(Status::Answered)
 }

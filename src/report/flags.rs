@@ -2,6 +2,7 @@
 
 /// What the library calls an option or a study, and what the command does. The first match counts.
 const WORDS: &[(&str, &str)] = &[
+    ("Mission::time", "--time"),
     ("Options::constants", "--const"),
     ("Options::engine", "--engine"),
     ("Options::epsilon", "--epsilon"),

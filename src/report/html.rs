@@ -7,6 +7,7 @@ use mc::Verdict;
 
 use super::plot::{Chart, HeatMap};
 use super::table::Table;
+use super::tree::Drawing;
 
 /// Longer tables are cut off; CSV and JSON have every row.
 const MAX_ROWS: usize = 2000;
@@ -76,6 +77,11 @@ impl Page {
         Ok(())
     }
 
+    /// A fault tree at its natural size, in a frame that scrolls.
+    pub fn tree(&mut self, drawing: &Drawing<'_>) {
+        self.html += &format!("<div class=\"tree\">{}</div>\n", drawing.svg());
+    }
+
     pub fn finish(self) -> String {
         let version = env!("CARGO_PKG_VERSION");
         format!(
@@ -89,6 +95,6 @@ impl Page {
     }
 }
 
-fn escape(text: &str) -> String {
+pub(super) fn escape(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }

@@ -8,6 +8,7 @@ pub(crate) mod equivalence;
 pub(crate) mod findings;
 mod flags;
 mod html;
+pub(crate) mod importance;
 pub(crate) mod json;
 pub(crate) mod number;
 mod plot;
@@ -16,6 +17,7 @@ pub(crate) mod summary;
 pub(crate) mod survive;
 mod sweep_plots;
 mod table;
+mod tree;
 
 use std::io::{self, Write};
 

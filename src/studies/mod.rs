@@ -1,10 +1,11 @@
 //! The methods of `ModelSpec`: sweeps, comparisons of engines, survivability, summaries, exports,
-//! distributions and equivalence. Studies hand back data; they neither print nor format.
+//! distributions, importance and equivalence. Studies hand back data; they neither print nor format.
 
 pub(crate) mod compare;
 pub(crate) mod distribution;
 pub(crate) mod equivalence;
 mod export;
+pub(crate) mod importance;
 mod questions;
 pub(crate) mod summary;
 pub(crate) mod survive;

@@ -10,6 +10,7 @@ mod engines;
 mod estimates;
 mod expectations;
 mod formats;
+mod importance;
 mod jani;
 mod languages;
 mod lares;

@@ -12,7 +12,7 @@ use mc_models::network::{BinaryOp, Expr, Node, Type, Value};
 use crate::numerics::{Bounds, UNIT_ROUNDOFF};
 
 /// A diagram, by its root. Nodes come after their children.
-pub(super) type Root = usize;
+pub(crate) type Root = usize;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Vertex {
@@ -26,17 +26,17 @@ enum Vertex {
 
 /// The nodes of some reduced, ordered diagrams.
 #[derive(Default)]
-pub(super) struct Diagrams {
+pub(crate) struct Diagrams {
     nodes: IndexSet<Vertex>,
     /// The children of all nodes.
     edges: usize,
 }
 
 /// One diagram of a condition, with only the nodes that it uses.
-pub(super) struct Condition {
+pub(crate) struct Condition {
     /// The level and the children of each node. The nodes 0 and 1 are false and true, and have none.
-    nodes: Vec<(usize, Vec<usize>)>,
-    root: usize,
+    pub nodes: Vec<(usize, Vec<usize>)>,
+    pub root: usize,
 }
 
 impl Diagrams {
@@ -53,8 +53,32 @@ impl Diagrams {
         if children.iter().all(|&child| child == children[0]) {
             return children[0];
         }
+        self.node(level, children)
+    }
+
+    /// The node with these children, without the reduction of [`Diagrams::branch`].
+    pub fn node(&mut self, level: usize, children: Box<[Root]>) -> Root {
         self.edges += children.len();
         self.nodes.insert_full(Vertex::Branch { level, children }).0
+    }
+
+    /// The level and the children of `root`, unless it is a leaf.
+    pub fn children(&self, root: Root) -> Option<(usize, &[Root])> {
+        match &self.nodes[root] {
+            Vertex::Branch { level, children } => Some((*level, children)),
+            Vertex::Leaf(..) => None,
+        }
+    }
+
+    /// Checks the limits now and then, for an operation whose table has so many `entries`.
+    pub fn check(&self, entries: usize, budget: &Budget) -> Result<()> {
+        /// What an edge or an entry takes in the tables, with the room that they keep free.
+        const BYTES: usize = 80;
+        if entries % 1024 != 1023 {
+            return Ok(());
+        }
+        budget.check()?;
+        budget.reserve("the diagram of the condition", (BYTES * (self.edges + entries)) as f64)
     }
 
     fn value(&self, root: Root) -> Option<Value> {
@@ -78,22 +102,14 @@ impl Diagrams {
         known: &mut HashMap<Box<[Root]>, Root>,
         budget: &Budget,
     ) -> Result<Root> {
-        /// What an edge takes in the tables, with the room that they keep free.
-        const BYTES: usize = 80;
         if let Some(root) = self.shortcut(expr, operands).or_else(|| known.get(operands).copied()) {
             return Ok(root);
         }
-        let top = |&root: &Root| match &self.nodes[root] {
-            Vertex::Branch { level, children } => Some((*level, children.len())),
-            Vertex::Leaf(..) => None,
-        };
+        let top = |&root: &Root| self.children(root).map(|(level, all)| (level, all.len()));
         let Some((level, width)) = operands.iter().filter_map(top).min() else {
             return self.evaluated(expr, operands);
         };
-        if known.len() % 1024 == 1023 {
-            budget.check()?;
-            budget.reserve("the diagram of the condition", (BYTES * self.edges) as f64)?;
-        }
+        self.check(known.len(), budget)?;
         let mut children = Vec::with_capacity(width);
         for class in 0..width {
             let below = |&root: &Root| match &self.nodes[root] {
@@ -159,6 +175,20 @@ impl Diagrams {
     }
 }
 
+/// The sum of the products of the `pairs`, which is a probability. It is 0 only if each has a factor 0.
+pub(crate) fn total_probability(pairs: impl IntoIterator<Item = (Bounds, Bounds)>) -> Bounds {
+    let (mut sum, mut rounding) = (Bounds::ZERO, 3.0 * UNIT_ROUNDOFF);
+    for (a, b) in pairs {
+        rounding += UNIT_ROUNDOFF;
+        if a.high > 0.0 && b.high > 0.0 {
+            sum.low += a.low * b.low;
+            sum.high += (a.high * b.high).max(f64::MIN_POSITIVE);
+        }
+    }
+    let low = if sum.low < f64::MIN_POSITIVE { 0.0 } else { sum.low * (1.0 - rounding) };
+    Bounds { low, high: (sum.high * (1.0 + rounding)).min(1.0) }
+}
+
 impl Condition {
     pub fn size(&self) -> usize {
         self.nodes.len()
@@ -167,22 +197,18 @@ impl Condition {
     /// The probability that it has the value `truth`, given that of each class on each level. It is 0
     /// exactly if no combination of possible classes gives that value.
     pub fn probability(&self, truth: bool, laws: &[&[Bounds]]) -> Bounds {
+        self.probabilities(truth, laws)[self.root]
+    }
+
+    /// The same for each node.
+    pub fn probabilities(&self, truth: bool, laws: &[&[Bounds]]) -> Vec<Bounds> {
         let mut values = Vec::with_capacity(self.nodes.len());
         values.extend([!truth, truth].map(|counts| Bounds::point(counts.into())));
         for (level, children) in &self.nodes[2..] {
-            let mut sum = Bounds::ZERO;
-            for (class, &child) in laws[*level].iter().zip(children) {
-                let rest: Bounds = values[child];
-                if class.high > 0.0 && rest.high > 0.0 {
-                    sum.low += class.low * rest.low;
-                    sum.high += (class.high * rest.high).max(f64::MIN_POSITIVE);
-                }
-            }
-            let rounding = (children.len() + 3) as f64 * UNIT_ROUNDOFF;
-            let low = if sum.low < f64::MIN_POSITIVE { 0.0 } else { sum.low * (1.0 - rounding) };
-            values.push(Bounds { low, high: (sum.high * (1.0 + rounding)).min(1.0) });
+            let rests = children.iter().map(|&child| values[child]);
+            values.push(total_probability(laws[*level].iter().copied().zip(rests)));
         }
-        values[self.root]
+        values
     }
 
     /// Whether it keeps the value `truth` whenever a level makes one of its `moves` between classes.

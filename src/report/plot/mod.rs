@@ -95,7 +95,7 @@ fn text(size: u32) -> TextStyle<'static> {
     font(size).into_font().color(&INK)
 }
 
-fn shortened(text: &str, most: usize) -> String {
+pub(super) fn shortened(text: &str, most: usize) -> String {
     match text.char_indices().nth(most) {
         Some((end, _)) => format!("{}…", &text[..end]),
         None => text.to_owned(),

@@ -1,6 +1,6 @@
 //! Fault trees: how they are written, what is refused, and random ones against a plain interpreter.
 
-mod plain;
+pub mod plain;
 
 use crate::support::{Scratch, assert_near, assert_refused, json, mc, result};
 

@@ -75,9 +75,7 @@ fn dependencies_to_gates(tree: &mut Tree) {
             *victim = own_events.get(victim).copied().unwrap_or(*victim);
         }
         if element.inputs.len() == 1 {
-            let never =
-                Event { rate: 0.0, phases: 1, probability: 0.0, dormancy: 1.0, repair: 0.0 };
-            (element.kind, element.inputs) = (Kind::Event(never), Vec::new());
+            (element.kind, element.inputs) = (Kind::Event(Event::NEVER), Vec::new());
         }
     }
     changed.sort().expect("no trigger depends on its victim");

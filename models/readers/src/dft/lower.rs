@@ -17,7 +17,7 @@ use super::tree::{Element, Event, Kind, Tree};
 use crate::Reading;
 
 /// What `X` gets in the name of its label.
-const SUFFIX: &str = "_failed";
+pub(super) const SUFFIX: &str = "_failed";
 /// The priority of the victims of dependencies. Each toss of a coin has one of its own above that, so
 /// that the order of the tosses is no choice.
 const VICTIMS: u32 = 0;
@@ -121,7 +121,7 @@ struct Builder<'a> {
 impl Builder<'_> {
     /// Adds an event that only static gates see, and returns the condition that it has failed.
     fn event(&mut self, name: &Name, event: Event) -> Expr {
-        if event.rate == 0.0 && event.probability == 0.0 {
+        if Kind::Event(event).never_fails_by_itself() {
             return Expr::bool(false);
         }
         let own = Variables { first: self.network.variables.len() };

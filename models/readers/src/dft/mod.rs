@@ -9,6 +9,7 @@ mod dormancy;
 mod lower;
 mod parse;
 mod propagation;
+mod questions;
 mod resolve;
 pub mod tree;
 

@@ -141,7 +141,7 @@ fn event(
     scope: &Scope,
     ignored: &mut Vec<Name>,
 ) -> Result<Event> {
-    let mut event = Event { rate: 0.0, phases: 1, probability: 0.0, dormancy: 1.0, repair: 0.0 };
+    let mut event = Event::NEVER;
     let mut seen: Vec<String> = Vec::new();
     for (key, value) in attributes {
         let text = key.text.to_ascii_lowercase();

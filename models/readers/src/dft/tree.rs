@@ -66,7 +66,18 @@ pub struct Event {
     pub repair: f64,
 }
 
+impl Event {
+    /// One that only a dependency can make fail.
+    pub(super) const NEVER: Self =
+        Self { rate: 0.0, phases: 1, probability: 0.0, dormancy: 1.0, repair: 0.0 };
+}
+
 impl Kind {
+    /// Whether it is a basic event that only a dependency can make fail.
+    pub fn never_fails_by_itself(self) -> bool {
+        matches!(self, Kind::Event(event) if event.rate == 0.0 && event.probability == 0.0)
+    }
+
     /// Whether an element of this kind can fail, and so be an input.
     pub fn can_fail(self) -> bool {
         !matches!(self, Kind::Dependency(_) | Kind::Sequence | Kind::Mutex)
