@@ -56,6 +56,14 @@ impl<'a> Parts<'a> {
         is_split.then_some(Self { network, start, owners, activities })
     }
 
+    /// The network as one part, if it has one start and no pools.
+    pub fn whole(network: &'a Network) -> Option<Self> {
+        let Start::State(start) = &network.start else { return None };
+        let activities = vec![(0..network.activities.len()).collect()];
+        let owners = vec![Some(0); start.len()];
+        network.pools.is_empty().then_some(Self { network, start, owners, activities })
+    }
+
     /// The number of parts.
     pub fn count(&self) -> usize {
         self.activities.len()

@@ -1,9 +1,9 @@
 //! Operators on a network of independent parts, without their product. `docs/parts.md` has the method.
 
-mod diagram;
+pub(super) mod diagram;
 mod lifetime;
 mod part;
-mod structure;
+pub(super) mod structure;
 
 use mc_logic::formula::{Accrual, Formula, Operator, Path, PathForm, Quantity, RewardName};
 use mc_logic::interval::Interval;
@@ -139,7 +139,7 @@ impl Split {
 
 /// For each of the `times`, the probabilities that the condition fails and that it holds. They are sums
 /// of products with one factor from each part, so the relative errors of the parts add up.
-fn probabilities(
+pub(super) fn probabilities(
     Structure { parts, condition }: &Structure,
     times: &[f64],
     epsilon: f64,

@@ -12,7 +12,7 @@ use crate::numerics::{Bounds, Generator, Matrix, Subset, UNIT_ROUNDOFF};
 /// which may end early.
 const MAX_FORWARD_STEPS: f64 = 1e3;
 
-pub(super) struct Part {
+pub(crate) struct Part {
     rates: Rates,
     starts: Vec<StateId>,
     weights: Vec<f64>,

@@ -16,7 +16,7 @@ use super::diagram::{Condition, Diagrams, Root};
 use super::part::Part;
 
 /// The parts that a condition reads, in the order of its diagram.
-pub(super) struct Structure {
+pub(crate) struct Structure {
     pub parts: Vec<Part>,
     pub condition: Condition,
 }
@@ -42,9 +42,21 @@ impl Structure {
         stops: &[Expr],
         budget: &Budget,
     ) -> Result<Self> {
+        Ok(Self::with_marks(parts, condition, &[], stops, budget)?.0)
+    }
+
+    /// Likewise, with classes that also tell whether the `marks` hold, and the diagrams of those.
+    pub fn with_marks(
+        parts: &Parts<'_>,
+        condition: &Expr,
+        marks: &[Expr],
+        stops: &[Expr],
+        budget: &Budget,
+    ) -> Result<(Self, Vec<Condition>)> {
         let mut walk = Walk { parts, supports: HashMap::new(), roots: HashMap::new(), budget };
         let (mut atoms, mut seen) = (IndexMap::new(), IndexSet::new());
         walk.collect(condition, &mut seen, &mut atoms)?;
+        marks.iter().try_for_each(|mark| walk.collect(mark, &mut seen, &mut atoms))?;
         let stops: Vec<_> = stops.iter().map(|stop| (walk.support(stop), stop)).collect();
         let explore = |(&part, atoms): (&usize, &Vec<Expr>)| {
             let own = stops.iter().filter(|(support, _)| *support == Support::One(part));
@@ -65,9 +77,12 @@ impl Structure {
                 walk.roots.insert(address(atom), diagrams.branch(level, leaves));
             }
         }
+        let marks = marks.iter().map(|mark| walk.diagram(mark, &mut diagrams));
+        let marks = marks.collect::<Result<Vec<_>>>()?;
         let root = walk.diagram(condition, &mut diagrams)?;
         let parts = levels.into_iter().map(|((part, _), _)| part).collect();
-        Ok(Self { parts, condition: diagrams.condition(root) })
+        let marks = marks.into_iter().map(|mark| diagrams.condition(mark)).collect();
+        Ok((Self { parts, condition: diagrams.condition(root) }, marks))
     }
 
     /// Whether the condition keeps the value `truth` for ever once it has it.
