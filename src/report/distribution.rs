@@ -9,9 +9,16 @@ use super::csv::{self, Row};
 /// One row for each time and state. The variables come last, so that the other columns keep their places.
 pub(crate) fn csv(distribution: &Distribution, out: &mut dyn Write) -> io::Result<()> {
     let Distribution { states, variables, snapshots, .. } = distribution;
-    let names = variables.iter().map(|(name, _)| name.as_str());
-    let header =
-        Row::header(["time", "state", "value", "error", "error_kind"].into_iter().chain(names));
+    let mut names = Vec::from(["time", "state", "value", "error", "error_kind"].map(String::from));
+    for (name, _) in variables {
+        // Programs that read columns by name would take a variable `value` for the probability.
+        let mut name = name.clone();
+        while names.contains(&name) {
+            name.push('_');
+        }
+        names.push(name);
+    }
+    let header = Row::header(names.iter().map(String::as_str));
     let rows = snapshots.iter().flat_map(|at| {
         states.iter().enumerate().map(move |(state, name)| {
             let row = Row::default().number(at.time).text(name).number(at.values[state]);

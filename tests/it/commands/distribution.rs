@@ -97,3 +97,12 @@ fn an_overloaded_queue_does_not_overflow() {
         assert_covers(&found, LAST - free, expected, 1e-13 * expected);
     }
 }
+
+#[test]
+fn a_variable_does_not_hide_a_column() {
+    let scratch = Scratch::new();
+    let model = scratch.file("m.mrm", "variables value, time, time_\nstate only values 4, 5, 6");
+    let row = &records(&stdout(&["distribution", &model, "--time", "0"]))[0];
+    let cells = ["value", "time", "value_", "time_", "time__"].map(|column| &row[column]);
+    assert_eq!(cells, ["1", "0", "4", "5", "6"]);
+}
