@@ -88,9 +88,13 @@ fn unknown(wanted: &str, names: Vec<&str>, count: usize) -> Error {
         1..=SHOWN => format!("there are {}", names.join(", ")),
         _ => format!("there are {}, ...", names[..SHOWN].join(", ")),
     };
-    Error::input(format!(
-        "Options::select names `{wanted}`, but there is no such property or measure"
-    ))
-    .help(help)
-    .suggest(wanted, names)
+    let message =
+        format!("Options::select names `{wanted}`, but there is no such property or measure");
+    let error = Error::input(message).help(help);
+    // No name is a misspelling of a position.
+    if wanted.bytes().all(|byte| byte.is_ascii_digit()) {
+        error
+    } else {
+        error.suggest(wanted, names)
+    }
 }

@@ -18,6 +18,8 @@ fn properties_are_picked_by_name_or_position() {
     assert_eq!(formulas(&[&start[..], &["late,3"]].concat()), ["S=?[done]", "!\"soon\""]);
     assert_refused(&[&start[..], &["lat"]].concat(), &["--select", "did you mean `late`"]);
     assert_refused(&[&start[..], &["5"]].concat(), &["there are soon, bad, late"]);
+    let short = scratch.file("short.props", "\"p\": S=?[done]");
+    assert_refused(&[&model, "--props", &short, "--select", "2"], &["there are p"]);
     assert_refused(&[&model, "S=?[done]", "--select", "soon"], &["no such property"]);
 }
 
