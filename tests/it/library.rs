@@ -101,7 +101,8 @@ fn errors_have_their_place_and_name_no_flag() {
     let error = load("m.mrm", "state a\na -> a rate -1").unwrap_err();
     assert_eq!((error.cause(), error.location()), (Cause::Input, Some(("m.mrm", 2, 13))));
     assert_error(load("m.mrm", "const n\nstate a"), "Options::constants n=");
-    assert_error(load("m.tra", ""), "names no language");
+    assert_error(load("m.tra", ""), "m.tra:1: expected MRMC's header");
+    assert_error(load("m.txt", ""), "names no language");
     let check = |options| Model::new(unit(), options)?.check("P=?[F<=1 down]");
     assert_error(check(Options::default().step(0.1)), "no use for Options::step");
     assert_error(check(Options::default().engine("sericol")), "did you mean `sericola`");
