@@ -158,3 +158,68 @@ fn a_scheduler_chooses_among_transitions_without_a_weight() {
     assert_near(&result(&[&imported("2"), "P=?[F y=1]"]), 1.0, 0.0);
     assert_warns(&["info", &imported("2")], "`to_x` has the weight 0");
 }
+
+#[test]
+fn a_weight_of_zero_disables_what_would_leave_the_net_without_a_chain() {
+    let scratch = Scratch::new();
+    let transition = |name: &str, timing: &str, from: &str, to: &[&str]| {
+        let outputs = to.iter().map(|place| format!("<arc source='{name}' target='{place}'/>"));
+        let arcs = format!("<arc source='{from}' target='{name}'/>{}", String::from_iter(outputs));
+        format!("<transition id='{name}'>{timing}</transition>{arcs}")
+    };
+    let zero = |name, from, to| transition(name, "<timed>false</timed><rate>0</rate>", from, to);
+    let cycle =
+        "<place id='a'><initialMarking>1</initialMarking></place><place id='b'/><place id='c'/>"
+            .to_owned()
+            + &transition("t", "<timed>true</timed><rate>1</rate>", "a", &["b"])
+            + &transition("u", "<timed>true</timed><rate>3</rate>", "b", &["a"]);
+    for zeros in [
+        zero("i", "b", &["b"]),
+        zero("i", "b", &["c"]) + &zero("j", "c", &["b"]),
+        zero("i", "b", &["b", "c"]),
+        zero("i", "b", &["a", "c"]),
+    ] {
+        let net = scratch.file("a.pnml", format!("<pnml><net>{cycle}{zeros}</net></pnml>"));
+        assert_near(&result(&[&net, "S=?[a=1]"]), 0.75, 1e-6);
+        assert_warns(&["info", &net], "`i` has the weight 0: such transitions never fire");
+    }
+}
+
+#[test]
+fn a_project_that_is_faulty_for_greatspn_has_a_second_reading() {
+    let scratch = Scratch::new();
+    let list = "<assignments><assignment varname='N' bind-model='MULTIPLE_VALUES' multiple-vals='0,1'/></assignments>";
+    for (delay, sheets, rate) in
+        [("4/N", sheet("s", list, &[]), 4.0), ("Mod[#a-2, 4]", String::new(), 3.0)]
+    {
+        let net = scratch.file("a.pnpro", project("1", &format!("delay='{delay}'"), &sheets));
+        assert_near(&result(&[&net, "T=?[F b=1]"]), 1.0 / rate, 1e-6);
+        assert_warns(&["info", &net], "is faulty as GreatSPN reads it");
+    }
+}
+
+#[test]
+fn a_net_that_is_faulty_for_pipe_has_a_second_reading() {
+    let scratch = Scratch::new();
+    let net = |rate: &str, more: &str| {
+        let text = format!(
+            "<pnml><net><place id='a'><initialMarking><value>Default,2</value></initialMarking></place>
+             <place id='b'/><transition id='t'><rate>{rate}</rate></transition>
+             <arc source='a' target='t'/><arc source='t' target='b'/>{more}</net></pnml>"
+        );
+        scratch.file("a.pnml", text)
+    };
+    // Only `j` ends the loop of `i`, and PIPE disables it.
+    let trap = "<place id='c'/><transition id='i'><timed>false</timed></transition>
+        <transition id='j'><timed>false</timed></transition>
+        <arc source='b' target='i'/><arc source='i' target='b'/><arc source='b' target='j'/>
+        <arc source='c' target='j'><inscription><value>0</value></inscription></arc>";
+    for (rate, more, time, warning) in [
+        ("4 + #(a,Red)", "", 0.25, "tokens of this colour"),
+        ("1/#(a,Red)", "", 2.0, "as PIPE reads it"),
+        ("1", trap, 1.0, "as PIPE reads it"),
+    ] {
+        assert_near(&result(&[&net(rate, more), "T=?[F a=1]"]), time, 1e-5);
+        assert_warns(&["info", &net(rate, more)], warning);
+    }
+}

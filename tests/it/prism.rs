@@ -130,6 +130,42 @@ fn a_sign_binds_tighter_than_a_power_in_prism_alone() {
 }
 
 #[test]
+fn a_model_that_is_faulty_with_the_sign_first_is_read_the_other_way() {
+    let scratch = Scratch::new();
+    for (rate, step, reward, time) in [
+        ("2 - -x^2", "1", "1", 1.0),
+        ("1", "2 + -1^2", "1", 3.0),
+        ("1", "1", "exp(-(20*x)^2)", 3.0),
+    ] {
+        let text = format!(
+            "ctmc module m x : [0..3] init 0; [] x<3 -> {rate} : (x'=x + (x=0 ? 1 : {step})); endmodule
+             rewards true : {reward}; endrewards"
+        );
+        let model = scratch.file("a.sm", text);
+        assert_near(&result(&[&model, "T=?[F x=3]"]), time, 1e-5);
+        assert_warns(&["info", &model, "--symbolic"], "is read as `-(a^b)`");
+    }
+    let text = "ctmc module m x : [0..3]; [] x<3 -> 5 + -x^2 : (x'=x+1); endmodule";
+    let sound = scratch.file("b.sm", text);
+    assert_near(&result(&[&sound, "T=?[F x=3]"]), 1.0 / 5.0 + 1.0 / 6.0 + 1.0 / 9.0, 1e-6);
+    assert_warns(&[&sound, "P=?[F -x^2 > 1]"], "in a formula about this model, `-a^b` is read");
+}
+
+#[test]
+fn a_sign_binds_tighter_than_storms_remainder() {
+    let scratch = Scratch::new();
+    for (term, value) in [("-x%3", 2.0), ("-(x%3)", -1.0), ("--x%3", 1.0), ("0 - x%3", -1.0)] {
+        let text =
+            format!("ctmc module m x : [0..1] init 1; <> x=1 -> 9 + {term} : (x'=0); endmodule");
+        assert_near(
+            &result(&[&scratch.file("a.sm", text), "T=?[F x=0]"]),
+            1.0 / (9.0 + value),
+            1e-7,
+        );
+    }
+}
+
+#[test]
 fn names_that_look_like_values_are_the_models() {
     let scratch = Scratch::new();
     let model = scratch.file(

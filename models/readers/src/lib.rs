@@ -6,6 +6,7 @@
 //! `mc` crate.
 
 pub mod arcade;
+mod convention;
 pub mod definitions;
 mod detect;
 pub mod dft;

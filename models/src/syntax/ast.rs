@@ -6,6 +6,8 @@ use crate::value::{BinaryOp, UnaryOp, Value};
 
 /// Operators may nest this deep, so that walking or dropping a tree cannot overflow the stack.
 pub const MAX_DEPTH: u32 = 2000;
+/// The warning for a model or a formula in which [`Expr::sign_matters`].
+pub const SIGN_FIRST: &str = "`-a^b` is read as `(-a)^b`, as in PRISM; brackets say which is meant";
 
 /// A name and its place.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -39,7 +41,8 @@ pub struct Expr<X = Plain> {
     pub kind: Kind<X>,
     /// Where the expression stands.
     pub span: Span,
-    /// Whether this is a power that a sign stands before without brackets, or a further sign between them.
+    /// Whether this is a power, or Storm's `a % b`, that a sign stands before without brackets, or a
+    /// further sign between them.
     pub yields_to_sign: bool,
     depth: u32,
 }
@@ -105,7 +108,7 @@ impl<X> Expr<X> {
         Self::new(Kind::Binary(op, Box::new(left), Box::new(right)), span)
     }
 
-    /// `(-a)^b`, if this is written `-a^b`. That is how PRISM and Storm read it.
+    /// `(-a)^b`, if this is written `-a^b`, and likewise for `%`. That is how PRISM and Storm read it.
     pub fn with_sign_first(&self) -> Option<Self>
     where
         X: Clone,
@@ -116,12 +119,29 @@ impl<X> Expr<X> {
         {
             (power, signs) = (operand, signs + 1);
         }
-        let Kind::Binary(BinaryOp::Power, base, exponent) = &power.kind else { return None };
+        if signs == 0 {
+            return None;
+        }
         let negated = |base, _| Self::new(Kind::Unary(UnaryOp::Negate, Box::new(base)), self.span);
-        (signs > 0).then(|| {
-            let base = (0..signs).fold((**base).clone(), negated);
-            Self::binary(BinaryOp::Power, base, (**exponent).clone())
+        let [base, right] = power.operands()[..] else { return None };
+        let (base, right) = ((0..signs).fold(base.clone(), negated), right.clone());
+        Some(match &power.kind {
+            Kind::Call(function, _) => Self::call(&function.text, vec![base, right], self.span),
+            _ => Self::binary(BinaryOp::Power, base, right),
         })
+    }
+
+    /// Whether this is written `-a^b`, and its value depends on whether the sign comes first.
+    pub fn sign_matters(&self) -> bool
+    where
+        X: Clone,
+    {
+        match self.with_sign_first().map(|power| power.kind) {
+            Some(Kind::Binary(_, _, exponent)) => {
+                !matches!(exponent.kind, Kind::Literal(Value::Int(power)) if power % 2 == 1)
+            }
+            _ => false,
+        }
     }
 
     /// The direct subexpressions, not counting those inside an extension.

@@ -132,11 +132,11 @@ fn arithmetic<'a, X: Clone + 'a>(operand: Rule<'a, Expr<X>>) -> Rule<'a, Expr<X>
     let exponent = prefixed(UnaryOp::Negate, operand.clone());
     let exponents = many(operator(&[BinaryOp::Power]).ignore_then(exponent));
     let signs = many(spanned(such("an expression", |found| found == Token::Symbol("-"))));
-    let factor = signs.then(operand).then(exponents).map(|((signs, base), exponents)| {
-        let is_power = !exponents.is_empty();
+    let factor = signs.then(operand).then(exponents).map(|((signs, mut base), exponents)| {
+        let yields = std::mem::take(&mut base.yields_to_sign) || !exponents.is_empty();
         let power = from_right(BinaryOp::Power, base, exponents);
         signs.into_iter().rfold(power, |mut operand, ((), sign)| {
-            operand.yields_to_sign = is_power;
+            operand.yields_to_sign = yields;
             let span = sign.to(operand.span);
             Expr::new(Kind::Unary(UnaryOp::Negate, Box::new(operand)), span)
         })

@@ -33,13 +33,18 @@ pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
 
 /// The model that is `net` alone, added to an empty `network`.
 pub(super) fn model(net: ast::Net, network: Network, reading: &Reading) -> Result<Model> {
-    if net.places.is_empty() {
-        return Err(Error::input(format!("{} declares no place", network.source.name())));
-    }
-    let mut network = Errors::gather(|errors| lower::with_weights(&net, network, reading, errors))?;
-    choices::open(&net, &mut network, reading);
+    let mut network = self::network(&net, network, reading)?;
     network.scope.performance = net.performance;
     network.scope.vanishing = Vanishing::of(&network).map(Arc::new);
     let unused = network.scope.unused();
     Ok(Model::of_network(network, net.measures, unused))
+}
+
+/// The network of that model.
+pub(super) fn network(net: &ast::Net, network: Network, reading: &Reading) -> Result<Network> {
+    if net.places.is_empty() {
+        return Err(Error::input(format!("{} declares no place", network.source.name())));
+    }
+    let network = Errors::gather(|errors| lower::with_weights(net, network, reading, errors))?;
+    choices::open(net, network, reading)
 }

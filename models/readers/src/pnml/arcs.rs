@@ -6,6 +6,7 @@ use mc_models::syntax::ast::{Expr, Kind, Name};
 use roxmltree::Node;
 
 use super::labels::{Labels, label, refuse, sum};
+use crate::convention::Convention;
 use crate::gspn::ast::{Arc, Role, Transition};
 use crate::xml::{self, attribute, child};
 
@@ -37,7 +38,7 @@ pub fn add(
     role: Role,
     place: &str,
     transition: &mut Transition,
-    labels: &mut Labels,
+    labels: &Labels,
 ) -> Result<()> {
     refuse(node, &["hlinscription"], "coloured nets; unfold it first")?;
     let span = xml::place(node);
@@ -46,18 +47,19 @@ pub fn add(
     let arc =
         |role, place: &str, multiplicity| Arc { role, place: Name::new(place, span), multiplicity };
     let is_unfolded = labels.colours.unfolded().next().is_some();
+    let as_pipe = is_pipes && labels.convention == Convention::Tool;
     let is_number = |count: &Expr| matches!(count.kind, Kind::Literal(Value::Int(_)));
     if role == Role::Reset {
         let parts = labels.colours.unfolded().filter_map(|it| labels.colours.part(place, Some(it)));
         transition.arcs.extend(parts.map(|part| arc(role, &part, None)));
-    } else if role == Role::Inhibitor && is_pipes {
+    } else if role == Role::Inhibitor && as_pipe {
         if counts.is_empty() || (is_unfolded && label(node, "inscription").is_some()) {
             labels.assume(span, ANY_TOKEN);
             counts = vec![(None, Expr::literal(Value::Int(1), span))];
         } else if counts.iter().any(|(_, count)| count.kind != Kind::Literal(Value::Int(1))) {
             labels.assume(span, THRESHOLD);
         }
-    } else if role == Role::Input && is_pipes && !counts.iter().any(|(_, count)| is_number(count)) {
+    } else if role == Role::Input && as_pipe && !counts.iter().any(|(_, count)| is_number(count)) {
         labels.assume(span, EMPTY_INPUT);
         transition.arcs.push(arc(Role::Test, place, None));
     }

@@ -1,5 +1,7 @@
 //! The labels of PNML's places, transitions and arcs, as each tool spells them.
 
+use std::cell::RefCell;
+
 use hashbrown::HashMap;
 use mc_models::budget::Budget;
 use mc_models::error::{Cause, Error, Result};
@@ -9,10 +11,13 @@ use mc_models::syntax::{Source, Span};
 use roxmltree::Node;
 
 use super::colours::{self, Colours};
+use crate::convention::Convention;
 use crate::definitions::Definition;
 use crate::gspn::ast::{Firing, Place, Servers, Transition};
 use crate::gspn::foreign::{CAPACITY, TOKENS_OF_COLOUR, expression};
 use crate::xml::{self, attribute, child, children, required, unsupported};
+
+const NO_SUCH_TOKENS: &str = "no marking or arc has tokens of this colour, so their number is 0";
 
 /// The value of the label `tag` of `node`. The standard puts it in `<text>`, PIPE in `<value>`.
 pub fn label(node: Node<'_, '_>, tag: &str) -> Option<Name> {
@@ -29,27 +34,37 @@ pub struct Labels {
     /// The capacities of the places, by their names.
     capacities: HashMap<String, Expr>,
     pub colours: Colours,
+    pub convention: Convention,
     /// Readings on which tools disagree, each with the first place where it counts.
-    assumptions: Vec<(Span, &'static str)>,
+    assumptions: RefCell<Vec<(Span, &'static str)>>,
     untimed: usize,
     has_means: bool,
 }
 
 impl Labels {
-    pub fn new(places: impl Iterator<Item = (String, String)>, colours: Colours) -> Self {
-        Self { places: places.collect(), colours, ..Self::default() }
+    pub fn new(
+        places: impl Iterator<Item = (String, String)>,
+        colours: Colours,
+        convention: Convention,
+    ) -> Self {
+        Self { places: places.collect(), colours, convention, ..Self::default() }
     }
 
     /// Notes that what stands at `span` is read as `reading` says.
-    pub fn assume(&mut self, span: Span, reading: &'static str) {
-        if self.assumptions.iter().all(|&(_, known)| known != reading) {
-            self.assumptions.push((span, reading));
+    pub fn assume(&self, span: Span, reading: &'static str) {
+        let mut assumptions = self.assumptions.borrow_mut();
+        if assumptions.iter().all(|&(_, known)| known != reading) {
+            assumptions.push((span, reading));
         }
+    }
+
+    pub fn has_assumptions(&self) -> bool {
+        !self.assumptions.borrow().is_empty()
     }
 
     /// Warns of the assumptions.
     pub fn report(&self, source: &Source, budget: &Budget) {
-        for &(span, reading) in &self.assumptions {
+        for &(span, reading) in self.assumptions.borrow().iter() {
             budget.warn(format!("{}: {reading}", source.place(span)));
         }
         if self.untimed > 0 {
@@ -179,14 +194,20 @@ impl Labels {
     /// Replaces the ids of places, and PIPE's functions of them.
     fn name_places(&self, expr: &mut Expr) {
         let place = |id: &String| self.places.get(id).unwrap_or(id).clone();
-        let zero = Kind::Literal(Value::Int(0));
         let kinds: Vec<_> = expr.operands().into_iter().map(|operand| &operand.kind).collect();
         expr.kind = match (&expr.kind, &kinds[..]) {
             (Kind::Name(id), _) => Kind::Name(place(id)),
             (Kind::Call(function, _), [Kind::Name(id), Kind::Name(colour)])
                 if function.text == TOKENS_OF_COLOUR =>
             {
-                self.colours.part(&place(id), Some(colour)).map_or(zero, Kind::Name)
+                match self.colours.part(&place(id), Some(colour)) {
+                    Some(part) => Kind::Name(part),
+                    None if self.convention == Convention::Own => Kind::Name(place(id)),
+                    None => {
+                        self.assume(expr.span, NO_SUCH_TOKENS);
+                        Kind::Literal(Value::Int(0))
+                    }
+                }
             }
             (Kind::Call(function, _), [Kind::Name(id)]) if function.text == CAPACITY => {
                 match self.capacities.get(&place(id)) {

@@ -18,6 +18,7 @@ use roxmltree::Node;
 
 use self::colours::Colours;
 use self::labels::{Labels, label};
+use super::convention::Convention;
 use super::definitions::Definition;
 use super::gspn::ast::{Net, Role};
 use super::xml::{self, children, is, required};
@@ -40,7 +41,22 @@ pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
         if preselects(net) {
             budget.warn("timed transitions race, although the net asks for ProM's preselection");
         }
-        convert(&objects(net), source, budget)
+        let objects = objects(net);
+        let (mut net, mut labels) = convert(&objects, Convention::Tool, budget)?;
+        let read = |convention, reading: &Reading| {
+            let (net, _) = convert(&objects, convention, budget)?;
+            gspn::network(&net, Network::new(source), reading)
+        };
+        if labels.has_assumptions() && Convention::choose(reading, read)? == Convention::Own {
+            budget.warn(format!(
+                "{} is faulty or unbounded as PIPE reads it, so the weight of an arc counts as it \
+                 stands, and `#(P, colour)` counts all tokens if the net has no such colour",
+                source.name()
+            ));
+            (net, labels) = convert(&objects, Convention::Own, budget)?;
+        }
+        labels.report(source, budget);
+        Ok(net)
     })?;
     gspn::model(net, Network::new(source), reading)
 }
@@ -65,7 +81,11 @@ enum End {
     Transition(usize),
 }
 
-fn convert(objects: &[Node<'_, '_>], source: &Source, budget: &Budget) -> Result<Net> {
+fn convert(
+    objects: &[Node<'_, '_>],
+    convention: Convention,
+    budget: &Budget,
+) -> Result<(Net, Labels)> {
     let all = |tag| objects.iter().copied().filter(|&node| is(node, tag)).collect::<Vec<_>>();
     let (places, transitions) = (all("place"), all("transition"));
     let (place_names, transition_names) = (names(&places)?, names(&transitions)?);
@@ -80,7 +100,7 @@ fn convert(objects: &[Node<'_, '_>], source: &Source, budget: &Budget) -> Result
     let unfolded = (places.len() + arcs.len()) as f64 * colours.unfolded().count() as f64;
     budget.reserve("unfolding the colours", unfolded * BYTES_PER_PLACE)?;
     let named = ids.iter().cloned().zip(place_names.iter().map(|name| name.text.clone()));
-    let mut labels = Labels::new(named, colours);
+    let mut labels = Labels::new(named, colours, convention);
     let (mut net, mut coloured) = (Net { zero_is_no_weight: true, ..Net::default() }, Vec::new());
     for (&node, name) in places.iter().zip(place_names) {
         budget.check()?;
@@ -100,12 +120,11 @@ fn convert(objects: &[Node<'_, '_>], source: &Source, budget: &Budget) -> Result
     let ends = ends(&places, &transitions, &references)?;
     for node in arcs {
         budget.check()?;
-        add_arc(node, &ends, &mut labels, &mut net)?;
+        add_arc(node, &ends, &labels, &mut net)?;
     }
     net.places.append(&mut coloured);
     add_aliases(ids, &mut net);
-    labels.report(source, budget);
-    Ok(net)
+    Ok((net, labels))
 }
 
 /// What the user calls `nodes`: their names, or their ids where those do not tell them apart.
@@ -165,7 +184,7 @@ fn ends(
 fn add_arc(
     node: Node<'_, '_>,
     ends: &HashMap<String, End>,
-    labels: &mut Labels,
+    labels: &Labels,
     net: &mut Net,
 ) -> Result<()> {
     let end = |side| {

@@ -18,6 +18,7 @@ use roxmltree::Node;
 
 use self::sheets::Sheet;
 use self::terms::Terms;
+use super::convention::Convention;
 use super::gspn::ast::{self, Firing, Net, Place, Role, Servers, Transition};
 use super::xml::{self, attribute, children, required, unsupported};
 use super::{Model, Reading, gspn};
@@ -25,6 +26,8 @@ use super::{Model, Reading, gspn};
 /// Reads a model.
 pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
     let budget = &reading.budget;
+    let mut empty = Network::new(source);
+    empty.scope.functions = Some(functions::call);
     let net = xml::with_root(source, "project", budget, |project| {
         let mut pages = children(project, "gspn");
         let missing = || Error::at(xml::place(project), "this project has no net, <gspn>");
@@ -35,11 +38,35 @@ pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
         }
         let is_own = |sheet: &Node<'_, '_>| sheet.attribute("gspn-name") == page.attribute("name");
         let sheets: Vec<_> = children(project, "measures").filter(is_own).map(Sheet::new).collect();
-        convert(page, &sheets, source, reading)
+        let convert =
+            |convention, reading: &Reading| convert(page, &sheets, convention, source, reading);
+        let mut convention = Convention::Tool;
+        if has_two_readings(page, &sheets) {
+            convention = Convention::choose(reading, |convention, reading| {
+                gspn::network(&convert(convention, reading)?, empty.clone(), reading)
+            })?;
+        }
+        if convention == Convention::Own {
+            budget.warn(format!(
+                "{} is faulty as GreatSPN reads it, so a template with several values has its last \
+                 binding, and `Mod` is not negative",
+                source.name()
+            ));
+        }
+        convert(convention, reading)
     })?;
-    let mut network = Network::new(source);
-    network.scope.functions = Some(functions::call);
-    gspn::model(net, network, reading)
+    gspn::model(net, empty, reading)
+}
+
+/// Whether the net calls `Mod`, or a sheet gives several values to a template.
+fn has_two_readings(page: Node<'_, '_>, sheets: &[Sheet]) -> bool {
+    let calls_mod = |text: &str| {
+        let text = text.to_lowercase();
+        text.split("mod").skip(1).any(|rest| rest.trim_start().starts_with(['[', '(']))
+    };
+    let mut attributes = page.descendants().flat_map(|node| node.attributes());
+    attributes.any(|attribute| calls_mod(attribute.value()))
+        || sheets.iter().flat_map(|sheet| sheet.assignments.values()).any(|it| !it.is_single)
 }
 
 /// The elements `tag` in the `group`s of `node`.
@@ -55,12 +82,13 @@ fn grouped<'a, 'i>(
 fn convert(
     page: Node<'_, '_>,
     sheets: &[Sheet],
+    convention: Convention,
     source: &Source,
     reading: &Reading,
 ) -> Result<Net> {
     let budget = &reading.budget;
     let nodes = |tag| grouped(page, "nodes", tag);
-    let terms = Terms::new(nodes("place"), nodes("constant").chain(nodes("template")));
+    let terms = Terms::new(nodes("place"), nodes("constant").chain(nodes("template")), convention);
     let mut net = Net { zero_is_no_weight: true, ..Net::default() };
     for node in nodes("place") {
         budget.check()?;
@@ -112,7 +140,9 @@ fn template(
         |value: &Name| terms.parse(value, false).is_ok_and(|it| terms.number(&it).is_ok());
     let assigned =
         || sheets.iter().filter_map(|sheet| Some((sheet, sheet.assignments.get(&name)?)));
-    let usable = assigned().filter(|(_, it)| is_sound(&it.first));
+    let usable = assigned().filter(|(_, it)| {
+        (it.is_single || terms.convention == Convention::Tool) && is_sound(&it.first)
+    });
     let Some((source, chosen)) = usable.min_by_key(|(_, it)| it.all.is_some()) else {
         return Ok(
             attribute(node, "last-binding").or(assigned().next().map(|(_, it)| it.first.clone()))

@@ -26,6 +26,8 @@ pub struct Assignment {
     pub first: Name,
     /// All of them, as messages list them, if there are several.
     pub all: Option<String>,
+    /// Whether it is no list or range, not even of one value.
+    pub is_single: bool,
 }
 
 impl Sheet {
@@ -52,19 +54,23 @@ impl Assignment {
     fn new(node: Node<'_, '_>) -> Option<Self> {
         match node.attribute("bind-model") {
             None | Some("SINGLE_VALUE") => {
-                Some(Self { first: attribute(node, "single-val")?, all: None })
+                Some(Self { first: attribute(node, "single-val")?, all: None, is_single: true })
             }
             Some("MULTIPLE_VALUES") => {
                 let list = attribute(node, "multiple-vals")?;
                 let values = split_outside_brackets(&list.text);
                 let all = (values.len() > 1).then(|| values.join(", "));
-                Some(Self { first: Name::new(values[0], list.span), all })
+                Some(Self { first: Name::new(values[0], list.span), all, is_single: false })
             }
             Some("RANGE") => {
                 let [from, step, to] =
                     ["range-from", "range-step", "range-to"].map(|key| attribute(node, key));
                 let (first, step) = (from?, step.map_or("1".to_owned(), |step| step.text));
-                Some(Self { all: Some(format!("{}:{step}:{}", first.text, to?.text)), first })
+                Some(Self {
+                    all: Some(format!("{}:{step}:{}", first.text, to?.text)),
+                    first,
+                    is_single: false,
+                })
             }
             Some(_) => None,
         }

@@ -8,6 +8,7 @@ use mc_models::syntax::ast::{Expr, Kind, Name};
 use roxmltree::Node;
 
 use super::functions::{self, QUOTIENT, REMAINDER, WHOLE_POWER};
+use crate::convention::Convention;
 use crate::definitions::Definition;
 use crate::gspn::foreign::{TOKENS_OF_COLOUR, expression};
 use crate::xml::{attribute, required};
@@ -24,12 +25,14 @@ pub struct Terms {
     places: HashSet<String>,
     /// Whether each constant and template is real.
     parameters: HashMap<String, bool>,
+    pub convention: Convention,
 }
 
 impl Terms {
     pub fn new<'a, 'i: 'a>(
         places: impl Iterator<Item = Node<'a, 'i>>,
         parameters: impl Iterator<Item = Node<'a, 'i>>,
+        convention: Convention,
     ) -> Self {
         let name = |node| attribute(node, "name").map(|name| name.text);
         let is_real = |node: &Node<'_, '_>| {
@@ -38,6 +41,7 @@ impl Terms {
         Self {
             places: places.filter_map(name).collect(),
             parameters: parameters.filter_map(|node| Some((name(node)?, is_real(&node)))).collect(),
+            convention,
         }
     }
 
@@ -114,7 +118,9 @@ impl Terms {
             (Kind::Binary(Divide, a, b), _) if whole => Expr::call(QUOTIENT, vec![*a, *b], span),
             (Kind::Call(_, arguments), "fract") if whole => Expr::call(QUOTIENT, arguments, span),
             (Kind::Call(_, arguments), "pow") if whole => Expr::call(WHOLE_POWER, arguments, span),
-            (Kind::Call(_, arguments), "mod") => Expr::call(REMAINDER, arguments, span),
+            (Kind::Call(_, arguments), "mod") if self.convention == Convention::Tool => {
+                Expr::call(REMAINDER, arguments, span)
+            }
             (Kind::Call(_, mut arguments), TOKENS_OF_COLOUR) => arguments.swap_remove(0),
             (Kind::Call(_, mut arguments), "fract" | "pow") if arguments.len() == 2 => {
                 let (right, left) = (arguments.remove(1), real(arguments.remove(0)));

@@ -17,8 +17,13 @@ use std::sync::Arc;
 
 use mc_models::error::{Errors, Result};
 use mc_models::syntax::Source;
+use mc_models::syntax::ast::SIGN_FIRST;
 
+use super::convention::Convention;
 use super::{Model, Reading};
+
+const POWER_FIRST: &str =
+    "`-a^b` is read as `-(a^b)`, since the model is faulty with PRISM's `(-a)^b`";
 
 /// Reads a model.
 pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
@@ -30,25 +35,17 @@ pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
             "a summand has no rate and gets 1, which PRISM refuses; is `+` meant to be `&`?",
         );
     }
-    let lower = |sign_first| {
+    let lower = |convention, reading: &Reading| {
+        let sign_first = convention == Convention::Tool;
         Errors::gather(|errors| lower::network(&file, source, reading, sign_first, errors))
     };
-    let network = match (lower(true), warnings::signed_power(&file)) {
-        (network, None) => network?,
-        (Ok(network), Some(span)) => {
-            warn(span, "`-a^b` is read as `(-a)^b`, as in PRISM; brackets say which is meant");
-            network
-        }
-        // A range such as [-2^4..2^4] has only the reading of mc's own languages.
-        (Err(error), Some(span)) => {
-            let network = lower(false).map_err(|_| error)?;
-            warn(
-                span,
-                "`-a^b` is read as `-(a^b)`, since the model is faulty with PRISM's `(-a)^b`",
-            );
-            network
-        }
-    };
+    let mut convention = Convention::Tool;
+    if let Some(span) = warnings::signed_power(&file) {
+        // A range such as [-2^4..2^4], or a rate such as 2 - -x^2, has only mc's own reading.
+        convention = Convention::choose(reading, lower)?;
+        warn(span, if convention == Convention::Tool { SIGN_FIRST } else { POWER_FIRST });
+    }
+    let network = lower(convention, reading)?;
     let unused = network.scope.unused();
     Ok(Model::of_network(network, Vec::new(), unused))
 }

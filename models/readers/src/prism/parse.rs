@@ -122,7 +122,7 @@ fn shadowed_truths<'a>(tokens: &[(Token<'a>, Span)]) -> Vec<Token<'a>> {
     names
 }
 
-/// Storm's `a % b` binds as tightly as a power.
+/// Storm's `a % b` binds as tightly as a power, so that `-a % b` is `(-a) % b`.
 fn expression<'a>(shadowed: Vec<Token<'a>>) -> Rule<'a, Expr> {
     full_over(|inner| {
         let names = shadowed.clone();
@@ -139,7 +139,9 @@ fn expression<'a>(shadowed: Vec<Token<'a>>) -> Rule<'a, Expr> {
         let remainder = |(left, right): (Expr, Option<Expr>)| match right {
             Some(right) => {
                 let span = left.span.to(right.span);
-                Expr::call("mod", vec![left, right], span)
+                let mut call = Expr::call("mod", vec![left, right], span);
+                call.yields_to_sign = true;
+                call
             }
             None => left,
         };
