@@ -3,11 +3,11 @@
 use std::time::Instant;
 
 use mc_logic::formula::{
-    Accrual, Filter, Formula, Operator, Property, Quantity, Summary, Threshold,
+    Accrual, Filter, Formula, Operator, Property, Quantity, Summary, Threshold, walk,
 };
 use mc_models::error::{Cause, Result};
 use mc_models::network::Value;
-use mc_models::syntax::ast::Kind;
+use mc_models::syntax::ast::{Kind, SIGN_FIRST};
 
 use super::answer::Answer;
 use super::evaluation::Evaluation;
@@ -32,7 +32,7 @@ pub(super) fn answer_all(
             let members: Vec<_> = indices.iter().map(|&index| &properties[index]).collect();
             match (members.len() > 1).then(|| together(fresh.clone(), &members, all_states)) {
                 Some(Ok(answers)) => {
-                    super::vanishing::warn(fresh, members[0], &answers[0]);
+                    warn_of_readings(fresh, members[0], &answers[0]);
                     indices.iter().zip(answers).try_for_each(|(&i, answer)| emit(i, Ok(answer)))?;
                 }
                 Some(Err(error)) if matches!(error.cause(), Cause::Time | Cause::Interrupted) => {
@@ -58,8 +58,20 @@ pub(super) fn alone(
     let start = Instant::now();
     let answer = fresh.clone().answer(&property.formula, all_states);
     let answer = answer.map_err(|error| error.within(&property.source))?;
-    super::vanishing::warn(&fresh, property, &answer);
+    warn_of_readings(&fresh, property, &answer);
     Ok(Answer { seconds: start.elapsed().as_secs_f64(), ..answer })
+}
+
+/// Warns where another tool or language would read `property` differently.
+fn warn_of_readings(evaluation: &Evaluation<'_>, property: &Property, answer: &Answer) {
+    let mut sign_matters = false;
+    if evaluation.space.scope().sign_first {
+        walk(&property.formula, &mut |part| sign_matters |= part.sign_matters());
+    }
+    if sign_matters {
+        evaluation.budget.warn(format!("in a formula about this model, {SIGN_FIRST}"));
+    }
+    super::vanishing::warn(evaluation, property, answer);
 }
 
 /// The answers to measures that have one [`shape`]. They share the time equally.
