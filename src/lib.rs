@@ -30,8 +30,8 @@ mod studies;
 pub use check::{Decision, Verdict};
 pub use engines::ErrorKind;
 pub use facade::{
-    Answer, Cause, Count, Error, Matrices, Model, ModelSpec, Observer, Options, Size, StateAnswer,
-    Value,
+    Answer, Cause, Error, Matrices, Model, ModelSpec, Observer, Options, Size, StateAnswer,
+    StateCount, Value,
 };
 pub use studies::compare::{Comparison, Run, Usage};
 pub use studies::distribution::{Distribution, Snapshot};

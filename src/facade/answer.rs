@@ -40,7 +40,7 @@ pub struct Answer {
     /// The errors of the two ends of `range`.
     pub range_errors: [Option<f64>; 2],
     /// The number of states that were explored, if the model was truncated. `error` covers the others.
-    pub explored: Option<usize>,
+    pub truncated_to: Option<usize>,
     /// A scheduler that attains the value within its error, by state and time, if
     /// [`Options::scheduler`](crate::Options::scheduler) asks for it and the model has choices.
     pub scheduler: Vec<Decision>,
@@ -92,7 +92,7 @@ impl Answer {
             seconds: answer.seconds,
             states: answer.states.into_iter().flatten().map(state).collect(),
             threshold: None,
-            explored: None,
+            truncated_to: None,
             scheduler: answer.scheduler,
             range_errors: [0, 1]
                 .map(|end| known_error(answer.range.map(|both| both[end]), answer.kind)),

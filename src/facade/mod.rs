@@ -18,4 +18,4 @@ pub use model::Model;
 pub use observer::Observer;
 pub use options::Options;
 pub use spec::ModelSpec;
-pub use value::{Count, Size, Value};
+pub use value::{Size, StateCount, Value};

@@ -25,13 +25,13 @@ pub struct Size {
     /// The entries of the rate matrix, unless they cannot be counted.
     pub transitions: Option<u128>,
     /// Whether the states have been counted at all. If not, both numbers are missing.
-    pub count: Count,
+    pub count: StateCount,
 }
 
 /// What is known about the number of a model's states.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Count {
+pub enum StateCount {
     /// They have been counted.
     Counted,
     /// They have not all been built: they are too many, or the formulas can do without.
@@ -73,11 +73,11 @@ impl fmt::Display for Value {
 }
 
 impl Size {
-    pub(crate) fn missing(count: Count) -> Self {
+    pub(crate) fn missing(count: StateCount) -> Self {
         Self { states: None, transitions: None, count }
     }
 
     pub(crate) fn of(chain::Size { states, transitions }: chain::Size) -> Self {
-        Self { states, transitions, count: Count::Counted }
+        Self { states, transitions, count: StateCount::Counted }
     }
 }

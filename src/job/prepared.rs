@@ -15,7 +15,7 @@ use super::apart::Apart;
 use super::truncation::{Emit, Truncation, stop_where_decided};
 use super::{IndexedSpace, Loader};
 use crate::check::{Checker, Outside, Partial, Settings, can_sample};
-use crate::{Answer, Count, Size};
+use crate::{Answer, Size, StateCount};
 
 /// A model that does not fit into memory is truncated if a variable has so many values. Without
 /// one, the mass rarely stays on few states, and the attempt would only delay the refusal.
@@ -132,8 +132,8 @@ impl Prepared {
             Self::Whole(space) => space.size(),
             Self::Apart(apart) => apart.size,
             Self::Unbuilt(unbuilt) => match unbuilt.obstacle {
-                Obstacle::Infinite => Size::missing(Count::Infinite),
-                Obstacle::TooLarge => Size::missing(Count::Uncounted),
+                Obstacle::Infinite => Size::missing(StateCount::Infinite),
+                Obstacle::TooLarge => Size::missing(StateCount::Uncounted),
                 Obstacle::Skipped(size) => size,
             },
         }
@@ -243,7 +243,7 @@ impl Unbuilt {
         let (space, explored) = (built.space(), built.size().states.map(|states| states as usize));
         let answer =
             Checker::new(space, &loader.options.settings, budget)?.answer(property, false)?;
-        Ok(Answer { explored, ..Answer::new(property, answer, space) })
+        Ok(Answer { truncated_to: explored, ..Answer::new(property, answer, space) })
     }
 
     /// Answers what single paths can tell, and returns the indices of the other properties.
@@ -282,7 +282,7 @@ fn quick_size(network: &Network, budget: &Budget) -> Size {
     let needs = Needs { names: Some(Vec::new()), rewards: Some(Vec::new()), ..Needs::default() };
     match (!network.needs_automaton()).then(|| Space::build(network.clone(), &needs, &brief)) {
         Some(Ok(space)) => Size::of(space.size()),
-        _ => Size::missing(Count::Uncounted),
+        _ => Size::missing(StateCount::Uncounted),
     }
 }
 

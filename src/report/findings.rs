@@ -119,7 +119,7 @@ pub(crate) fn paragraph(answer: &Answer, out: &mut dyn Write) -> io::Result<()> 
         writeln!(out, "  value    {}", measurement(value, answer.error, answer.error_kind))?;
     }
     writeln!(out, "  engine   {}, {}", answer.engine, number::duration(answer.seconds))?;
-    if let Some(states) = answer.explored {
+    if let Some(states) = answer.truncated_to {
         writeln!(out, "  model    truncated to {}", number::counted(states as u128, "state"))?;
     }
     if !answer.states.is_empty() {

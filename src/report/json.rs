@@ -94,7 +94,7 @@ conversions! {
     mc::ErrorKind => |kind| Json::Text(kind.to_string());
     Size => |size| {
         let json = object! {"states": size.states, "transitions": size.transitions};
-        if size.count == mc::Count::Infinite { json.and(object! {"infinite": true}) } else { json }
+        if size.count == mc::StateCount::Infinite { json.and(object! {"infinite": true}) } else { json }
     };
     Value => |value| match value {
         Value::Bool(truth) => Json::Bool(truth),
@@ -130,7 +130,7 @@ impl<'a> From<&'a Answer> for Json<'a> {
         if let Some((least, greatest)) = answer.range {
             json = json.and(object! {"range": Json::list([least, greatest])});
         }
-        if let Some(states) = answer.explored {
+        if let Some(states) = answer.truncated_to {
             json = json.and(object! {"truncated_to": states});
         }
         if !answer.scheduler.is_empty() {

@@ -21,7 +21,7 @@ mod tree;
 
 use std::io::{self, Write};
 
-use mc::{Count, ErrorKind, Size};
+use mc::{ErrorKind, Size, StateCount};
 
 pub(crate) use flags::with_flags;
 
@@ -45,8 +45,8 @@ pub(crate) trait Report {
 pub(crate) fn headline(model: &str, size: Size) -> String {
     let states = match (size.states, size.count) {
         (Some(states), _) => number::counted(states, "state"),
-        (None, Count::Counted) => "more than 1e38 states".into(),
-        (None, Count::Infinite) => "infinitely many states".into(),
+        (None, StateCount::Counted) => "more than 1e38 states".into(),
+        (None, StateCount::Infinite) => "infinitely many states".into(),
         (None, _) => "states not counted".into(),
     };
     let transitions = size.transitions.map(|n| format!(", {}", number::counted(n, "transition")));

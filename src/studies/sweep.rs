@@ -17,7 +17,7 @@ use mc_readers::{Form, Model};
 
 use super::{Emit, Questions, lock};
 use crate::job::{Grid, Loader, Prepared, model_constants, refuse_unused, stop_where_decided};
-use crate::{Answer, Count, ModelSpec, Options, Size, Value};
+use crate::{Answer, ModelSpec, Options, Size, StateCount, Value};
 
 /// At most this many points of a group are bound and checked together.
 const BATCH: usize = 20_000;
@@ -307,7 +307,7 @@ impl Study<'_> {
             is_cut = stop_where_decided(network, formulas, &needs);
         }
         let built = Prepared::new(self.loader, model.form, &needs, budget)?;
-        let size = if is_cut { Size::missing(Count::Uncounted) } else { built.size() };
+        let size = if is_cut { Size::missing(StateCount::Uncounted) } else { built.size() };
         emit(SweepEvent::Built(size));
         let fail = |point, error| {
             let coordinates = self.grid.coordinates(point);

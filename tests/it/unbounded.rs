@@ -3,7 +3,7 @@
 
 use std::f64::consts::E;
 
-use mc::{Count, ErrorKind, Model, ModelSpec, Options, Verdict};
+use mc::{ErrorKind, Model, ModelSpec, Options, StateCount, Verdict};
 use serde_json::Value;
 
 use crate::support::{Scratch, assert_near, assert_refused, json, result, stdout};
@@ -240,14 +240,14 @@ fn sweeps_and_the_library_truncate_too() -> Result<(), mc::Error> {
     let model = Model::new(spec.clone(), Options::default())?;
     let answer = model.check("P>0.28[F[1,1] n=0]")?;
     assert_eq!((answer.verdict, answer.error_kind), (Some(Verdict::Holds), ErrorKind::Bound));
-    assert!(answer.explored.is_some() && model.states() == u128::MAX);
+    assert!(answer.truncated_to.is_some() && model.states() == u128::MAX);
     let mut count = None;
     spec.sweep(&mc::Sweep::default().formula("n=0"), &Options::default(), |event| {
         if let mc::SweepEvent::Built(size) = event {
             count = Some(size.count);
         }
     })?;
-    assert_eq!(count, Some(Count::Infinite));
+    assert_eq!(count, Some(StateCount::Infinite));
     Ok(())
 }
 

@@ -291,7 +291,7 @@ impl Rounds<'_> {
         for (mut pending, (_, answer)) in std::mem::take(&mut self.pending).into_iter().zip(answers)
         {
             let answer = match answer {
-                Ok(answer) => Answer { explored: Some(explored.states()), ..answer },
+                Ok(answer) => Answer { truncated_to: Some(explored.states()), ..answer },
                 // A quotient has no value while the error of its divisor covers 0.
                 Err(error)
                     if error.cause() == Cause::NoConvergence && loss.excess > 1.0 && !is_closed =>
