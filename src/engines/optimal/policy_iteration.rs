@@ -104,8 +104,9 @@ pub(super) fn average(
         if process.has_choices() {
             let (y, loaded) = cycle(&|state| search.load(state, &sizes))?;
             search.narrow(earned.middle() / loaded.middle());
-            // Twice the margin of the cycle leaves the hub's own row one.
-            rate += 2.0 * direction.sign() * search.margin * loaded.middle() / taken.middle();
+            // A further share of the tolerance is the margin of the hub's own row.
+            let extra = search.margin * loaded.middle() + search.share() * earned.middle();
+            rate += direction.sign() * extra / taken.middle();
             if !search.prove(&system, &mut bias(rate), rate, &y, &sizes)? {
                 continue;
             }
@@ -175,9 +176,14 @@ impl<'a> Search<'a> {
         sizes[state] / self.process.scales[self.policy[state] as usize]
     }
 
+    /// The relative error that a margin may add to the result.
+    fn share(&self) -> f64 {
+        0.25 * self.target.relative.max(10.0 * ACCURACY)
+    }
+
     /// Keeps the effect of the margin within the target, if a margin of `room` doubles the result.
     fn narrow(&mut self, room: f64) {
-        self.margin = self.margin.min(0.25 * self.target.relative.max(10.0 * ACCURACY) * room);
+        self.margin = self.margin.min(self.share() * room);
     }
 
     fn system(&mut self, live: StateSet) -> Result<System<'a>> {

@@ -358,3 +358,21 @@ fn stiff_queues_keep_their_digits() {
         assert_holds(&found.values, &expected.plain(), 1e-10, "the share of time when full");
     }
 }
+
+/// The second choice leads once in a million times to a pair of states that is left once in ten million.
+#[test]
+fn a_rare_and_slow_detour_does_not_spoil_the_average() {
+    let (slow, back) = (vec![vec![(2, 1e-3)]], vec![vec![(1, 1e-3), (0, 1e4)]]);
+    let choice = vec![vec![(1, 1.0)], vec![(1, 0.999999), (0, 1e-6)]];
+    let mut sample = Sample::of(3, &[slow, vec![vec![(3, 0.1)]], back, choice]);
+    sample.rates = vec![1.0, 1.2, 0.0];
+    let budget = Budget::default();
+    let request = Request::new(&[0], 1e-6, &budget);
+    let found = sample.problem(Direction::Min).long_run(sample.rewards(), &request).unwrap();
+    let (chain, flow) = sample.chain(&vec![0, 1, 2, 4]);
+    let expected = csl::rewards::long_run(&chain, &flow, &request).unwrap();
+    assert_holds(&found.values, &expected.plain(), 1e-10, "the least average");
+    sample.impulses[4] = 2.0;
+    let found = sample.problem(Direction::Max).long_run(sample.rewards(), &request).unwrap();
+    assert_holds(&found.values, &[1.4], 1e-10, "the greatest average");
+}

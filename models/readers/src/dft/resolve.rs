@@ -240,9 +240,9 @@ fn cycle(tree: &Tree, members: &[usize]) -> Error {
     let start = loop {
         let inputs = &tree.elements[path[path.len() - 1]].inputs;
         let next = inputs.iter().find(|input| members.binary_search(input).is_ok());
-        match path.insert_full(*next.expect("each member of an SCC has an input in it")) {
-            (start, false) => break start,
-            (_, true) => {}
+        let (position, is_new) = path.insert_full(*next.expect("an SCC has an input in it"));
+        if !is_new {
+            break position;
         }
     };
     let name = |&id: &usize| format!("`{}`", tree.elements[id].name.text);

@@ -21,11 +21,14 @@ const MAX_FACTORS: i64 = 16;
 /// Beyond this many factors, `Factorial` and `Binomial` overflow a double.
 const OVERFLOWING: f64 = 1100.0;
 
+/// What a function makes of its arguments.
+type Meaning<'a> = &'a dyn Fn(&[Expr]) -> Expr;
+
 /// A call of `function`, if that is one of GreatSPN's.
 pub fn call(names: &dyn Resolver, function: &Name, written: &[ast::Expr]) -> Option<Result<Expr>> {
     let span = function.span;
     let real = |apply: fn(&[f64]) -> f64| move |x: &[Expr]| evaluated(Type::Real, x, apply, span);
-    let (arity, make): (usize, &dyn Fn(&[Expr]) -> Expr) = match &*function.text.to_lowercase() {
+    let (arity, make): (usize, Meaning<'_>) = match &*function.text.to_lowercase() {
         QUOTIENT => (2, &|x| truncated(binary(Divide, &x[0], &x[1]))),
         WHOLE_POWER => (2, &|x| whole_power(&x[0], &x[1])),
         REMAINDER => (2, &|x| remainder(x, span)),
