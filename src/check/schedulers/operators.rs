@@ -189,7 +189,7 @@ fn shown(number: Number) -> String {
     /// More than the default epsilon gives.
     const MAX_DIGITS: f64 = 10.0;
     let (value, error) = (number.approx.value, number.approx.error);
-    let digits = (value.abs() / error).log10().min(MAX_DIGITS).max(1.0) as usize;
+    let digits = ((value.abs() / error).log10().min(MAX_DIGITS) as usize).max(1);
     let rounded: f64 = format!("{value:.*e}", digits - 1).parse().expect("a number reads back");
     match rounded.abs() {
         0.0 | 1e-4..1e9 => rounded.to_string(),

@@ -100,7 +100,7 @@ impl Plan {
                     PathForm::NegatedWeakUntil(a, b) => {
                         decided = Expr::any([holds(b), won(fails(a))])
                     }
-                    form if matches!(form, PathForm::Next(_) | PathForm::Regular(_)) => {}
+                    PathForm::Next(_) | PathForm::Regular(_) => {}
                     _ => return Err(unsupported("this path formula")),
                 }
             }

@@ -6,7 +6,6 @@ use crate::budget::Budget;
 use crate::chain::{Initial, Mrm, Needs, Transition};
 use crate::explore::{Arrow, Graph, Progress, explore, graph};
 use crate::network::ActionId;
-use crate::network::ActionId;
 use crate::network::Network;
 use crate::network::random::Dice;
 
