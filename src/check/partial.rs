@@ -335,18 +335,21 @@ impl Truncated<'_> {
             *number = Number::exact(if leaving.contains(state as usize) { share } else { 0.0 });
         }
         let (side, kind) = (Side::Either, ErrorKind::Estimate);
-        let doubt = |escape: &Numbers| Doubt { escape: escape.clone(), scale, side, kind };
-        // The value of an unstable model is not worth its digits, which may be very hard to get.
-        let is_unstable =
-            |share: &Number| share.approx.value > UNSTABLE.max(2.0 * self.request.epsilon);
-        if !self.evaluation.nested && escape.entries.iter().all(is_unstable) {
-            let all = vec![Number::exact(1.0); escape.entries.len()];
-            let nothing = Numbers { entries: vec![Number::exact(0.0); all.len()], ..escape };
-            let escape = Numbers { entries: all, ..escape };
-            let doubts = self.windows.iter().map(|_| doubt(&escape)).collect();
-            return Ok((vec![nothing; self.windows.len()], doubts));
+        let doubts = |scale| {
+            self.windows
+                .iter()
+                .map(|_| Doubt { escape: escape.clone(), scale, side, kind })
+                .collect()
+        };
+        // The value of an unstable model is not worth its digits, which may be very hard to get. The
+        // error then covers any value, and still falls with the share.
+        let limit = UNSTABLE.max(2.0 * self.request.epsilon);
+        if !self.evaluation.nested && escape.entries.iter().all(|it| it.approx.value > limit) {
+            let entries = vec![Number::exact(0.0); escape.entries.len()];
+            let nothing = vec![Numbers { entries, ..escape }; self.windows.len()];
+            return Ok((nothing, doubts(scale / UNSTABLE)));
         }
-        Ok((self.values(chain, query)?, self.windows.iter().map(|_| doubt(&escape)).collect()))
+        Ok((self.values(chain, query)?, doubts(scale)))
     }
 
     /// For each window, the probability of leaving the part before its end, by way of `through`.
