@@ -17,6 +17,17 @@ pub struct Architecture {
     pub repair_units: Vec<RepairUnit>,
     pub spare_units: Vec<SpareUnit>,
     pub down: Option<Vote>,
+    /// None if the file gives no cost at all.
+    pub costs: Option<Costs>,
+}
+
+/// The costs per unit of time that belong to no component.
+#[derive(Default)]
+pub struct Costs {
+    /// While the system is down.
+    pub downtime: f64,
+    /// Of all crews, whether they work or not.
+    pub crews: f64,
 }
 
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
@@ -24,7 +35,19 @@ pub struct Component {
     pub modes: Vec<Mode>,
     /// One rate for each combination of modes, the last group changing fastest.
     pub failure: Option<Erlang>,
-    pub repair: Option<Erlang>,
+    /// The names of its failure modes, `m1`, `m2`, ... and last `df` if it can be destroyed. They are
+    /// numbered from 1. Empty if it has just one way to be down.
+    pub failure_modes: Vec<String>,
+    /// The probability of each but `df`.
+    pub probabilities: Vec<Number>,
+    /// No time to repair, one, or one for each failure mode. Each has one rate.
+    pub repairs: Vec<Erlang>,
+    /// The costs of a repair, likewise.
+    pub repair_costs: Vec<Number>,
+    /// The cost per unit of time while it is down.
+    pub outage_cost: Number,
+    /// That of a crew of its own, for the same time.
+    pub busy_cost: Number,
     /// The dependency that destroys it.
     pub destruction: Option<usize>,
     /// Its repair unit and its priority there, unless it is repaired on its own.
@@ -49,14 +72,18 @@ pub struct Mode {
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Erlang {
     pub phases: i64,
-    pub rates: Vec<Rate>,
+    pub rates: Vec<Number>,
 }
 
-/// The bits of a rate, by which components can be compared. The default is 0.
+/// The bits of a real number, by which components can be compared. The default is 0.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub struct Rate(pub u64);
+pub struct Number(u64);
 
-impl Rate {
+impl Number {
+    pub fn of(value: f64) -> Self {
+        Self(value.to_bits())
+    }
+
     pub fn value(self) -> f64 {
         f64::from_bits(self.0)
     }
@@ -66,6 +93,10 @@ pub struct RepairUnit {
     pub name: Name,
     /// Whether a failure of higher priority interrupts a repair.
     pub preemptive: bool,
+    /// Fewer than it has components.
+    pub crews: i64,
+    /// The cost per unit of time of each crew that is at work.
+    pub busy_cost: Number,
 }
 
 pub struct SpareUnit {
@@ -78,8 +109,8 @@ pub struct SpareUnit {
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Vote {
     pub needed: usize,
-    /// In ascending order.
-    pub components: Vec<usize>,
+    /// In ascending order, each with the failure mode that counts, unless all do.
+    pub components: Vec<(usize, Option<i64>)>,
     pub others: Vec<Vote>,
     pub negated: bool,
 }
@@ -92,7 +123,7 @@ impl Vote {
 
     /// The components that it depends on.
     pub fn mentioned(&self) -> impl Iterator<Item = usize> {
-        self.all().into_iter().flat_map(|vote| vote.components.iter().copied())
+        self.all().into_iter().flat_map(|vote| vote.components.iter().map(|it| it.0))
     }
 }
 
@@ -104,7 +135,9 @@ impl Architecture {
         for (index, vote) in
             self.dependencies.iter().chain(&self.down).flat_map(Vote::all).enumerate()
         {
-            vote.components.iter().for_each(|&component| votes[component].push(index));
+            vote.components
+                .iter()
+                .for_each(|&(component, mode)| votes[component].push((index, mode)));
         }
         let mut classes: IndexMap<_, Vec<usize>> = IndexMap::new();
         for (index, description) in self.components.values().zip(votes).enumerate() {

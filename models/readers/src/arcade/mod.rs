@@ -40,11 +40,16 @@ pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
 /// Lets formulas write `c.up` and `u[1].down`, as conditions in the model do.
 fn add_synonyms(scope: &mut Scope) {
     for (label, down) in &scope.labels {
-        let Some(component) = label.strip_suffix(".down") else { continue };
+        let Some((component, state)) = label.split_once('.') else { continue };
+        if !state.starts_with("down") {
+            continue;
+        }
         let indexed = component.rsplit_once('_').map(|(stem, number)| format!("{stem}[{number}]"));
         for name in [component.to_owned()].into_iter().chain(indexed) {
-            scope.synonyms.insert(format!("{name}.down"), down.clone());
-            scope.synonyms.insert(format!("{name}.up"), !down.clone());
+            scope.synonyms.insert(format!("{name}.{state}"), down.clone());
+            if state == "down" {
+                scope.synonyms.insert(format!("{name}.up"), !down.clone());
+            }
         }
     }
 }

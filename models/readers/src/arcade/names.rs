@@ -24,6 +24,19 @@ impl Reader<'_> {
         })
     }
 
+    fn failure_mode(&self, component: usize, mode: &str, span: Span) -> Result<i64> {
+        let known = &self.system.components[component].failure_modes;
+        if let Some(index) = known.iter().position(|it| it == mode) {
+            return Ok(index as i64 + 1);
+        }
+        let name = &self.system.names[component].text;
+        let help = match known.is_empty() {
+            true => "give it `FAILURE MODE PROBABILITIES`".to_owned(),
+            false => format!("it has {}", known.join(", ")),
+        };
+        Err(Error::at(span, format!("`{name}` has no failure mode `{mode}`")).help(help))
+    }
+
     /// The names that a list stands for.
     pub fn expand(&self, list: &[Names]) -> Result<Vec<Name>> {
         let mut all = Vec::new();
@@ -98,7 +111,12 @@ impl Reader<'_> {
         }
         errors.each(self.expand(&list)?, |Name { text, span }| {
             match text.split_once('.').unwrap_or((&text, "down")) {
-                (name, "down") => vote.components.push(self.find(name, span)?),
+                (name, "down") => vote.components.push((self.find(name, span)?, None)),
+                (name, suffix) if let Some(mode) = suffix.strip_prefix("down.") => {
+                    let component = self.find(name, span)?;
+                    vote.components
+                        .push((component, Some(self.failure_mode(component, mode, span)?)));
+                }
                 (name, "up") => {
                     vote.others.push(Vote { negated: true, ..single(Some(self.find(name, span)?)) })
                 }
@@ -131,7 +149,7 @@ impl Reader<'_> {
 fn single(component: Option<usize>) -> Vote {
     Vote {
         needed: 1,
-        components: component.into_iter().collect(),
+        components: component.into_iter().map(|it| (it, None)).collect(),
         others: Vec::new(),
         negated: false,
     }

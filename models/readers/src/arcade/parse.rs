@@ -18,16 +18,23 @@ pub enum Key {
     /// The condition under which a component is in the second mode of this group.
     Switch(Group),
     Failure,
+    Probabilities,
     Repair,
+    RepairCost,
+    OutageCost,
     Destruction,
     RepairUnit,
     Components,
     Strategy,
     Priorities,
+    Crews,
+    CrewCost,
+    BusyCost,
     SpareUnit,
     Primaries,
     Spares,
     SystemDown,
+    DowntimeCost,
 }
 
 /// A pair of operational modes.
@@ -48,8 +55,12 @@ const KEYS: &[(&str, Key)] = &[
     ("NORMAL TO DEGRADED", Key::Switch(Group::Degradation)),
     ("TIME TO FAILURE", Key::Failure),
     ("TIME TO FAILURES", Key::Failure),
+    ("FAILURE MODE PROBABILITIES", Key::Probabilities),
     ("TIME TO REPAIR", Key::Repair),
     ("TIME TO REPAIRS", Key::Repair),
+    ("REPAIR COST", Key::RepairCost),
+    ("REPAIR COSTS", Key::RepairCost),
+    ("OUTAGE COST", Key::OutageCost),
     ("DESTRUCTIVE FDEP", Key::Destruction),
     ("DESTRUCTIVE DEPENDENCY", Key::Destruction),
     ("REPAIR UNIT", Key::RepairUnit),
@@ -58,6 +69,10 @@ const KEYS: &[(&str, Key)] = &[
     ("REPAIR STRATEGY", Key::Strategy),
     ("STRATEGY", Key::Strategy),
     ("PRIORITIES", Key::Priorities),
+    ("CREWS", Key::Crews),
+    ("REPAIR CREWS", Key::Crews),
+    ("CREW COST", Key::CrewCost),
+    ("BUSY CREW COST", Key::BusyCost),
     ("SPARE MANAGEMENT UNIT", Key::SpareUnit),
     ("SPARE MANAGEMENT", Key::SpareUnit),
     ("SMU", Key::SpareUnit),
@@ -66,6 +81,7 @@ const KEYS: &[(&str, Key)] = &[
     ("SPARE", Key::Spares),
     ("SPARES", Key::Spares),
     ("SYSTEM DOWN", Key::SystemDown),
+    ("DOWNTIME COST", Key::DowntimeCost),
 ];
 
 /// A field whose value is yet to be parsed.
@@ -141,7 +157,10 @@ fn check_values(fields: &[Field<'_>], errors: &Errors) -> Result<()> {
         RepairUnit | SpareUnit => field.value(&values.title).map(drop),
         Modes => field.value(&values.modes).map(drop),
         Strategy => field.value(&values.phrase).map(drop),
-        Priorities => field.value(&values.numbers).map(drop),
+        Priorities | Probabilities | RepairCost => field.value(&values.numbers).map(drop),
+        Crews | CrewCost | BusyCost | OutageCost | DowntimeCost => {
+            field.value(&values.number).map(drop)
+        }
     })
 }
 
@@ -165,6 +184,7 @@ fn field<'a>(
 pub struct Values<'a> {
     pub title: Rule<'a, Name>,
     pub names: Rule<'a, Vec<Names>>,
+    pub number: Rule<'a, Expr>,
     pub numbers: Rule<'a, Vec<Expr>>,
     pub times: Rule<'a, Vec<Time>>,
     pub modes: Rule<'a, Vec<Vec<Name>>>,
@@ -184,8 +204,8 @@ impl Values<'_> {
         let (number, title) = (expressions().sum, named(dotted()));
         let last = symbol("..").ignore_then(number.clone()).or_not();
         let range = between("[", number.clone().then(last), "]");
-        let suffix =
-            or_default(symbol(".").ignore_then(name()).map(|name| format!(".{}", name.text)));
+        let suffix = symbol(".").ignore_then(title.clone());
+        let suffix = or_default(suffix.map(|name| format!(".{}", name.text)));
         let names = one_of![
             (name().then(range).then(suffix))
                 .map(|((stem, (first, last)), suffix)| Names::Numbered(stem, first, last, suffix)),
@@ -203,7 +223,8 @@ impl Values<'_> {
         Self {
             title,
             names: list(names.clone(), ","),
-            numbers: list(number, ","),
+            numbers: list(number.clone(), ","),
+            number,
             times: list(time, ","),
             modes: several(group),
             phrase: named(several(words).map(|words| words.concat().replace('_', ""))),

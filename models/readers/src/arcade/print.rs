@@ -19,8 +19,10 @@ pub fn print(all: &Specification) -> String {
     for Label { name, parameter, condition } in &all.labels {
         text += &format!("label {} = {}\n", heading(name, parameter), expr(condition));
     }
-    for Reward { name, value, .. } in &all.rewards {
-        text += &format!("reward {} = {}\n", name.text, expr(value));
+    for Reward { name, value, actions } in &all.rewards {
+        let on = if actions.is_empty() { "" } else { " on " };
+        let actions = list(actions, ", ", selector);
+        text += &format!("reward {} = {}{on}{actions}\n", name.text, expr(value));
     }
     for measure in &all.measures {
         text += &format!("measure {} = \"{}\"\n", measure.name, measure.formula);
@@ -33,9 +35,11 @@ fn list<T>(items: &[T], separator: &str, each: impl Fn(&T) -> String) -> String 
 }
 
 fn heading(name: &Name, parameter: &Option<(Name, Set)>) -> String {
+    let quote = if name.text.contains('.') { "\"" } else { "" };
+    let name = format!("{quote}{}{quote}", name.text);
     match parameter {
-        Some((bound, values)) => format!("{}({}: {})", name.text, bound.text, set(values)),
-        None => name.text.clone(),
+        Some((bound, values)) => format!("{name}({}: {})", bound.text, set(values)),
+        None => name,
     }
 }
 
@@ -115,8 +119,9 @@ fn precedence(of: &Expr) -> u8 {
         Kind::Binary(BinaryOp::Or, ..) => 1,
         Kind::Binary(BinaryOp::And, ..) => 2,
         Kind::Binary(BinaryOp::Add | BinaryOp::Subtract, ..) => 4,
+        Kind::Binary(BinaryOp::Multiply, ..) => 5,
         Kind::Binary(..) => 3,
-        _ => 5,
+        _ => 6,
     }
 }
 
@@ -127,8 +132,11 @@ fn expr(of: &Expr) -> String {
     match &of.kind {
         Kind::Literal(value) => value.to_string(),
         Kind::Name(name) => name.clone(),
-        Kind::Indexed(parts) => format!("{}[{}]", parts[0].name, expr(&parts[0].indices[0])),
-        Kind::Unary(op, inner) => format!("{}{}", op.symbol(), operand(inner, 5)),
+        Kind::Indexed(parts) => list(parts, ".", |part| match part.indices.first() {
+            Some(index) => format!("{}[{}]", part.name, expr(index)),
+            None => part.name.clone(),
+        }),
+        Kind::Unary(op, inner) => format!("{}{}", op.symbol(), operand(inner, 6)),
         Kind::Binary(op, a, b) => {
             let (own, right) = (precedence(of), u8::from(*op == BinaryOp::Subtract));
             format!("{} {} {}", operand(a, own), op.symbol(), operand(b, own + right))

@@ -4,9 +4,11 @@ use indexmap::IndexSet;
 use mc_models::budget::Budget;
 use mc_models::error::{Error, Errors, Result};
 use mc_models::network::{Resolver, Scope};
-use mc_models::syntax::ast::Name;
+use mc_models::syntax::ast::{Expr, Name};
 
-use super::architecture::{Architecture, Component, Erlang, Mode, Rate, RepairUnit, SpareUnit};
+use super::architecture::{
+    Architecture, Component, Costs, Erlang, Mode, Number, RepairUnit, SpareUnit,
+};
 use super::parse::{Field, Group, Key, Time, Values};
 
 /// The modes of each group, the one that a component starts in first.
@@ -41,7 +43,12 @@ pub fn resolve<'a>(
     let blocks: Vec<_> = fields.chunk_by(|_, next| !opens(next.key)).map(Block).collect();
     errors.each(&blocks, |block| block.check())?;
     let of = |key| blocks.iter().copied().filter(move |block| block.0[0].key == key);
-    let (system, values) = (Architecture::default(), Values::new());
+    let is_cost = |field: &Field<'_>| {
+        use Key::*;
+        matches!(field.key, RepairCost | OutageCost | CrewCost | BusyCost | DowntimeCost)
+    };
+    let costs = fields.iter().any(is_cost).then(Costs::default);
+    let (system, values) = (Architecture { costs, ..Architecture::default() }, Values::new());
     let (repaired, units) = (IndexSet::new(), IndexSet::new());
     let mut reader = Reader { constants, system, values, repaired, units, errors };
     let ranges =
@@ -60,10 +67,33 @@ pub fn resolve<'a>(
     errors.each(of(Key::SpareUnit), |block| reader.spare_unit(block))?;
     errors.each(of(Key::SystemDown), |Block(fields)| {
         let down = reader.vote(&fields[0].value(&reader.values.condition)?)?;
+        let cost = reader.cost(Block(fields), Key::DowntimeCost)?;
+        reader.system.costs.iter_mut().for_each(|costs| costs.downtime = cost.value());
         reader.system.down.replace(down).map_or(Ok(()), |_| Err(fields[0].name.declared_twice("")))
     })?;
     errors.stop()?;
     reader.refuse_idle_spares().map(|()| reader.system)
+}
+
+/// Refuses a list that has neither one entry nor one for each failure mode.
+fn check_count(
+    field: &Field<'_>,
+    what: &str,
+    found: usize,
+    failure_modes: &[String],
+) -> Result<()> {
+    if found == 1 || found == failure_modes.len() {
+        return Ok(());
+    }
+    let error = |message| Error::at(field.name.span, message);
+    Err(match failure_modes {
+        [] => error(format!("a component has one {what}"))
+            .help("with `FAILURE MODE PROBABILITIES` it may have one for each mode"),
+        all => error(format!(
+            "expected one {what}, or one for each of {}, but found {found}",
+            all.join(", ")
+        )),
+    })
 }
 
 impl<'a> Block<'a> {
@@ -73,10 +103,12 @@ impl<'a> Block<'a> {
         for (index, Field { key, name, .. }) in fields.iter().enumerate() {
             let (fits, home) = match key {
                 Component | RepairUnit | SpareUnit | SystemDown => continue,
-                Modes | Switch(_) | Failure | Repair | Destruction => {
-                    (fields[0].key == Component, "`COMPONENT`")
+                Modes | Switch(_) | Failure | Probabilities | Repair | RepairCost | OutageCost
+                | Destruction => (fields[0].key == Component, "`COMPONENT`"),
+                DowntimeCost => (fields[0].key == SystemDown, "`SYSTEM DOWN`"),
+                Strategy | Priorities | Crews | CrewCost | BusyCost => {
+                    (fields[0].key == RepairUnit, "`REPAIR UNIT`")
                 }
-                Strategy | Priorities => (fields[0].key == RepairUnit, "`REPAIR UNIT`"),
                 Primaries | Spares => (fields[0].key == SpareUnit, "`SMU`"),
                 Components => {
                     (matches!(fields[0].key, RepairUnit | SpareUnit), "`REPAIR UNIT` or `SMU`")
@@ -105,12 +137,15 @@ impl<'a> Block<'a> {
 impl<'a> Reader<'a> {
     fn declare(&mut self, block: Block<'a>) -> Result<std::ops::Range<usize>> {
         let first = self.system.names.len();
+        // Conditions may name the failure modes of components that are described later.
+        let declared =
+            Component { failure_modes: self.failure_modes(block)?, ..Component::default() };
         for name in self.expand(&block.0[0].value(&self.values.names)?)? {
             if name.text.contains('.') {
                 let message = "the name of a component cannot have a dot";
                 self.errors.report(Error::at(name.span, message))?;
             }
-            if self.system.components.insert(name.text.clone(), Component::default()).is_some() {
+            if self.system.components.insert(name.text.clone(), declared.clone()).is_some() {
                 self.errors.report(name.declared_twice(""))?;
                 continue;
             }
@@ -127,20 +162,97 @@ impl<'a> Reader<'a> {
         let destruction = errors.note(destruction.transpose())?.flatten();
         let modes = errors.note(self.modes(block, own))?;
         let failure = match (block.field(Key::Failure), &modes) {
-            (None, _) if is_destructible => None,
+            (None, _) if is_destructible && block.field(Key::Probabilities).is_none() => None,
             (Some(field), None) => errors.note(self.erlang(&field.value(&self.values.times)?))?,
             _ => errors.note(self.failure(block, modes.as_deref().unwrap_or_default()))?,
         };
-        let repair =
-            block.field(Key::Repair).map(|field| match &field.value(&self.values.times)?[..] {
-                one @ [_] => self.erlang(one),
-                _ => Err(Error::at(field.name.span, "a component has one time to repair")),
-            });
-        // A faulty time to repair stays one, or its repair unit would miss it.
-        let faulty = Some(Erlang { phases: 1, rates: Vec::new() });
-        let repair = errors.note(repair.transpose())?.unwrap_or(faulty);
-        let modes = modes.unwrap_or_default();
-        Ok(Component { modes, failure, repair, destruction, ..Component::default() })
+        let failure_modes = self.failure_modes(block)?;
+        let repairs = errors.note(self.repairs(block, &failure_modes))?;
+        Ok(Component {
+            modes: modes.unwrap_or_default(),
+            failure,
+            probabilities: errors.note(self.probabilities(block))?.unwrap_or_default(),
+            // A faulty time to repair stays one, or its repair unit would miss it.
+            repairs: repairs.unwrap_or_else(|| vec![Erlang { phases: 1, rates: Vec::new() }]),
+            repair_costs: errors
+                .note(self.repair_costs(block, &failure_modes))?
+                .unwrap_or_default(),
+            outage_cost: errors.note(self.cost(block, Key::OutageCost))?.unwrap_or_default(),
+            failure_modes,
+            destruction,
+            ..Component::default()
+        })
+    }
+
+    /// Without probabilities, a second time or cost of repair tells destruction from wear.
+    fn failure_modes(&self, block: Block<'a>) -> Result<Vec<String>> {
+        let numbers = |key| {
+            block.field(key).map_or(Ok(0), |it| it.value(&self.values.numbers).map(|all| all.len()))
+        };
+        let times = block.field(Key::Repair).map(|it| it.value(&self.values.times)).transpose()?;
+        let has_two = times.is_some_and(|all| all.len() > 1) || numbers(Key::RepairCost)? > 1;
+        let destruction = block.field(Key::Destruction).map(|_| "df".to_owned());
+        let count = match numbers(Key::Probabilities)? {
+            0 if has_two && destruction.is_some() && block.field(Key::Failure).is_some() => 1,
+            0 => return Ok(Vec::new()),
+            count => count,
+        };
+        Ok((1..=count).map(|number| format!("m{number}")).chain(destruction).collect())
+    }
+
+    fn probabilities(&self, block: Block<'a>) -> Result<Vec<Number>> {
+        /// As for the branches of a decision in `.mfm`.
+        const TOLERANCE: f64 = 1e-9;
+        const MAX_FAILURE_MODES: usize = 100;
+        let Some(field) = block.field(Key::Probabilities) else { return Ok(vec![Number::of(1.0)]) };
+        let written = field.value(&self.values.numbers)?;
+        if written.len() > MAX_FAILURE_MODES {
+            let message = format!("there are more than {MAX_FAILURE_MODES} failure modes");
+            return Err(Error::limit(field.name.span, message));
+        }
+        let all = written
+            .iter()
+            .map(|it| self.amount(it, "a probability"))
+            .collect::<Result<Vec<_>>>()?;
+        let sum: f64 = all.iter().map(|it| it.value()).sum();
+        if (sum - 1.0).abs() > TOLERANCE {
+            let message =
+                format!("the probabilities add up to {}, not to 1", (sum * 1e12).round() / 1e12);
+            return Err(Error::at(field.name.span, message));
+        }
+        Ok(all)
+    }
+
+    fn repairs(&self, block: Block<'a>, failure_modes: &[String]) -> Result<Vec<Erlang>> {
+        let Some(field) = block.field(Key::Repair) else { return Ok(Vec::new()) };
+        let times = field.value(&self.values.times)?;
+        check_count(field, "time to repair", times.len(), failure_modes)?;
+        times.chunks(1).map(|one| self.erlang(one)).collect()
+    }
+
+    fn repair_costs(&self, block: Block<'a>, failure_modes: &[String]) -> Result<Vec<Number>> {
+        let Some(field) = block.field(Key::RepairCost) else { return Ok(Vec::new()) };
+        if block.field(Key::Repair).is_none() {
+            return Err(Error::at(field.name.span, "this needs the field `TIME-TO-REPAIR`"));
+        }
+        let costs = field.value(&self.values.numbers)?;
+        check_count(field, "cost of repair", costs.len(), failure_modes)?;
+        costs.iter().map(|cost| self.amount(cost, "a cost")).collect()
+    }
+
+    /// The cost in the field `key`, or 0.
+    fn cost(&self, block: Block<'a>, key: Key) -> Result<Number> {
+        let Some(field) = block.field(key) else { return Ok(Number::default()) };
+        self.amount(&field.value(&self.values.number)?, "a cost")
+    }
+
+    fn amount(&self, written: &Expr, what: &str) -> Result<Number> {
+        let value = self.constants.real(written)? + 0.0;
+        if !(value >= 0.0 && value.is_finite()) {
+            let message = format!("{what} must be finite and not negative, unlike {value}");
+            return Err(Error::at(written.span, message));
+        }
+        Ok(Number::of(value))
     }
 
     fn dependency(&mut self, field: &'a Field<'a>, own: &std::ops::Range<usize>) -> Result<usize> {
@@ -208,7 +320,11 @@ impl<'a> Reader<'a> {
         }
         let mut given = rates.into_iter().cycle();
         let rate = |index| {
-            if is_off(index) { Rate::default() } else { given.next().expect("a cycle has no end") }
+            if is_off(index) {
+                Number::default()
+            } else {
+                given.next().expect("a cycle has no end")
+            }
         };
         Ok(Erlang { phases, rates: (0..combinations).map(rate).collect() })
     }
@@ -217,13 +333,7 @@ impl<'a> Reader<'a> {
         const MAX_PHASES: i64 = 1_000_000;
         let (mut common, mut rates) = (None, Vec::new());
         for Time { phases: written, rate } in times {
-            let value = self.constants.real(rate)? + 0.0;
-            if !(value >= 0.0 && value.is_finite()) {
-                return Err(Error::at(
-                    rate.span,
-                    format!("a rate must be finite and not negative, unlike {value}"),
-                ));
-            }
+            let value = self.amount(rate, "a rate")?;
             let phases = written.as_ref().map_or(Ok(1), |it| self.constants.whole(it))?;
             let span = written.as_ref().unwrap_or(rate).span;
             if !(1..=MAX_PHASES).contains(&phases) {
@@ -232,12 +342,12 @@ impl<'a> Reader<'a> {
                     format!("there must be 1 to {MAX_PHASES} phases, not {phases}"),
                 ));
             }
-            if value > 0.0 && *common.get_or_insert(phases) != phases {
+            if value.value() > 0.0 && *common.get_or_insert(phases) != phases {
                 let message =
                     "all modes need the same number of phases, since switching keeps the phase";
                 return Err(Error::at(span, message));
             }
-            rates.push(Rate(value.to_bits()));
+            rates.push(value);
         }
         Ok(Erlang { phases: common.unwrap_or(1), rates })
     }
@@ -275,21 +385,48 @@ impl<'a> Reader<'a> {
             }
         };
         let priorities = self.priorities(block, by_priority, members.len())?;
-        let queues = queues && members.len() > 1;
+        let crews = match block.field(Key::Crews) {
+            Some(field) if !queues && block.field(Key::Strategy).is_some() => {
+                return Err(Error::at(
+                    field.name.span,
+                    "this strategy has a crew for each component",
+                ));
+            }
+            Some(field) => self.crews(field)?,
+            None if queues => 1,
+            None => members.len() as i64,
+        };
+        let (wage, busy_cost) =
+            (self.cost(block, Key::CrewCost)?, self.cost(block, Key::BusyCost)?);
+        self.system.costs.iter_mut().for_each(|costs| costs.crews += crews as f64 * wage.value());
+        let queues = crews < members.len() as i64;
         for ((index, Name { text, span }), priority) in members.into_iter().zip(priorities) {
             let component = &mut self.system.components[index];
             if !self.repaired.insert(index) {
                 return Err(Error::at(span, format!("`{text}` has a repair unit already")));
             }
-            if component.repair.is_none() {
+            if component.repairs.is_empty() {
                 return Err(Error::at(span, format!("`{text}` has no `TIME-TO-REPAIR`")));
             }
-            component.queued = queues.then_some((unit, priority));
+            match queues {
+                true => component.queued = Some((unit, priority)),
+                false => component.busy_cost = busy_cost,
+            }
         }
         if queues {
-            self.system.repair_units.push(RepairUnit { name, preemptive });
+            self.system.repair_units.push(RepairUnit { name, preemptive, crews, busy_cost });
         }
         Ok(())
+    }
+
+    fn crews(&self, field: &'a Field<'a>) -> Result<i64> {
+        let written = field.value(&self.values.number)?;
+        match self.constants.whole(&written)? {
+            crews if crews >= 1 => Ok(crews),
+            crews => {
+                Err(Error::at(written.span, format!("there must be at least 1 crew, not {crews}")))
+            }
+        }
     }
 
     fn priorities(&self, block: Block<'a>, wanted: bool, count: usize) -> Result<Vec<i64>> {

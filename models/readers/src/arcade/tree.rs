@@ -25,6 +25,10 @@ pub fn int(number: i64) -> Expr {
     literal(Value::Int(number))
 }
 
+pub fn real(number: f64) -> Expr {
+    literal(Value::Real(number))
+}
+
 pub fn not(operand: Expr) -> Expr {
     expr(Kind::Unary(UnaryOp::Not, operand.into()))
 }
@@ -61,7 +65,32 @@ pub fn call(function: &str, arguments: impl Into<Vec<Expr>>) -> Expr {
 
 /// `array[index]`.
 pub fn item(array: &str, index: &str) -> Expr {
-    expr(Kind::Indexed(vec![Segment { name: array.to_owned(), indices: vec![name(index)] }]))
+    item_at(array, name(index))
+}
+
+/// Likewise, where `array` may be `Automaton.array`.
+pub fn item_at(array: &str, index: Expr) -> Expr {
+    let segment = |name: &str| Segment { name: name.to_owned(), indices: Vec::new() };
+    let mut path: Vec<_> = array.split('.').map(segment).collect();
+    path.last_mut().expect("a name has a part").indices.push(index);
+    expr(Kind::Indexed(path))
+}
+
+/// The one of `values` that `number` picks, from 1. A single value serves all numbers.
+pub fn picked(number: &Expr, values: impl IntoIterator<Item = Expr>) -> Expr {
+    let mut values = Vec::from_iter((1..).zip(values));
+    let (_, last) = values.pop().expect("there is a value");
+    values
+        .into_iter()
+        .rfold(last, |later, (own, value)| if_else(equal(number.clone(), int(own)), value, later))
+}
+
+pub fn equal(a: Expr, b: Expr) -> Expr {
+    binary(a, BinaryOp::Equal, b)
+}
+
+pub fn when(condition: Expr, block: Vec<Statement>) -> Statement {
+    Statement::If(vec![(condition, block)], Vec::new())
 }
 
 pub fn assign(variable: &str, value: Expr) -> Statement {
@@ -73,7 +102,12 @@ pub fn switch(variable: &str, on: bool) -> Statement {
 }
 
 pub fn increment(variable: &str) -> Statement {
-    assign(variable, binary(name(variable), BinaryOp::Add, int(1)))
+    add_to(name(variable), BinaryOp::Add)
+}
+
+/// Adds or subtracts 1.
+pub fn add_to(place: Expr, op: BinaryOp) -> Statement {
+    Statement::Assign(place.clone(), binary(place, op, int(1)))
 }
 
 /// The union of some named types, or the value of a parameter.
@@ -116,8 +150,25 @@ impl Builder {
     }
 
     pub fn counter(&mut self, text: &str, last: i64) {
-        let range = Set { parts: vec![Part::Between(int(0), int(last))], span: self.0.name.span };
-        self.variable(text, Type::Set(range), int(0));
+        self.variable(text, self.up_to(last), int(0));
+    }
+
+    /// An array of flags.
+    pub fn flags(&mut self, text: &str, indices: &Set) {
+        self.variable(
+            text,
+            Type::Array(indices.clone(), Type::Bool.into()),
+            literal(Value::Bool(false)),
+        );
+    }
+
+    /// An array of counters.
+    pub fn counters(&mut self, text: &str, indices: &Set, last: i64) {
+        self.variable(text, Type::Array(indices.clone(), self.up_to(last).into()), int(0));
+    }
+
+    fn up_to(&self, last: i64) -> Type {
+        Type::Set(Set { parts: vec![Part::Between(int(0), int(last))], span: self.0.name.span })
     }
 
     pub fn input(&mut self, action: &str, index: Index<'_>, effect: Vec<Statement>) {
@@ -129,11 +180,16 @@ impl Builder {
         (rule.precondition, rule.effect) = (Some(when), effect);
     }
 
-    /// A delay that counts up `phase`.
-    pub fn delay(&mut self, action: &str, index: Index<'_>, when: Expr, rate: Expr, phase: &str) {
+    pub fn delay(
+        &mut self,
+        action: &str,
+        index: Index<'_>,
+        when: Expr,
+        rate: Expr,
+        effect: Vec<Statement>,
+    ) {
         let rule = self.rule(Direction::Delay, action, index);
-        (rule.precondition, rule.rate, rule.effect) =
-            (Some(when), Some(rate), vec![increment(phase)]);
+        (rule.precondition, rule.rate, rule.effect) = (Some(when), Some(rate), effect);
     }
 
     fn rule(&mut self, direction: Direction, action: &str, index: Index<'_>) -> &mut Rule {
@@ -146,7 +202,11 @@ impl Builder {
         };
         let [declared, actions] =
             [declared, bound].map(|indices| Selector { name: self.declared(action), indices });
-        self.0.signature.push(Declared { direction, actions: declared, rate: None });
+        let is_declared = matches!(index, Index::Own)
+            && self.0.signature.iter().any(|it| it.actions.name.text == action);
+        if !is_declared {
+            self.0.signature.push(Declared { direction, actions: declared, rate: None });
+        }
         self.0.rules.push_mut(Rule {
             direction,
             actions,

@@ -45,6 +45,8 @@ pub enum Container {
     Insert,
     Head,
     Remove,
+    /// Takes the first occurrence of an item, if any, out of a queue.
+    Delete,
     IsEmpty,
     Length,
     Member,
@@ -121,6 +123,7 @@ impl Container {
             "insert" => (Self::Insert, 2),
             "head" => (Self::Head, 1),
             "remove" => (Self::Remove, 1),
+            "delete" => (Self::Delete, 2),
             "is_empty" => (Self::IsEmpty, 1),
             "length" => (Self::Length, 1),
             "member" => (Self::Member, 2),

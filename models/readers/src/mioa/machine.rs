@@ -295,6 +295,16 @@ impl<'a> Machine<'a> {
             }
             (Head, [Datum::Queue(items)]) => items[0].clone(),
             (Remove, [Datum::Queue(items)]) => Datum::Queue(items[1..].into()),
+            (Delete, [Datum::Queue(items), item]) => {
+                let mut rest = items.to_vec();
+                for (place, other) in items.iter().enumerate() {
+                    if self.equal(item, other, span)? {
+                        rest.remove(place);
+                        break;
+                    }
+                }
+                Datum::Queue(rest.into())
+            }
             (IsEmpty, [Datum::Queue(items)]) => Datum::bool(items.is_empty()),
             (Length, [Datum::Queue(items)]) => Datum::int(items.len() as i64),
             (Length, [Datum::Array(array)]) => Datum::int(array.1.len() as i64),

@@ -364,6 +364,16 @@ impl<'a> Unroller<'a> {
                     _ => Queue(small(compare(length, BinaryOp::Subtract, 1))?, rest.to_vec()),
                 }
             }
+            (Delete, [Queue(length, items), item]) => {
+                let (mut found, mut rest) = (Expr::bool(false), Vec::new());
+                for (place, (own, present)) in present(length, items.clone()).enumerate() {
+                    found = small(Expr::any([found, and(&present, &item.equals(&own)?)]))?;
+                    let next = items.get(place + 1).unwrap_or(&own).clone();
+                    rest.push(self.either(&found, next, own)?);
+                }
+                let shorter = compare(length, BinaryOp::Subtract, 1);
+                Queue(small(select(&found, shorter, length.clone()))?, rest)
+            }
             (IsEmpty, [Queue(length, _)]) => Plain(compare(length, BinaryOp::Equal, 0)),
             (Length, [Queue(length, _)]) => Plain(length.clone()),
             (Length, [Array(_, items)]) => Plain(Expr::int(items.len() as i64)),

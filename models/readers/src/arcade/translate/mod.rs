@@ -3,14 +3,15 @@
 //! Components that can be exchanged become the symbols of one type, and the tree never names one of
 //! them alone. That is what lets the MIOA reader find the symmetry.
 
+mod costs;
+mod repair;
+
 use std::collections::BTreeSet;
 
 use mc_models::network::{BinaryOp, Value};
 use mc_models::syntax::ast::{Expr, Name};
 
-use super::architecture::{
-    Architecture, Component, Erlang, Mode, Rate, RepairUnit, SpareUnit, Vote,
-};
+use super::architecture::{Architecture, Component, Erlang, Mode, Number, SpareUnit, Vote};
 use super::tree::*;
 use crate::Measure;
 use crate::mioa::ast::{Automaton, Label, Part, Reward, Set, Specification, Statement, Type};
@@ -36,6 +37,7 @@ pub fn translate(system: &Architecture) -> Specification {
         all.automata.push(translator.watcher(index, vote));
     }
     translator.add_observers(&mut all);
+    translator.add_costs(&mut all);
     all
 }
 
@@ -80,17 +82,14 @@ impl Translator<'_> {
     fn component(&self, class: usize) -> Automaton {
         let (component, mut it) = (self.first(class).1, self.copies("Component", class));
         it.flag("failed");
-        let mut causes = Vec::from_iter(component.destruction.map(|it| name(&dependency(it))));
-        let (works, mut effect) = (not(name("failed")), vec![switch("failed", true)]);
-        if let Some(Erlang { phases, rates }) = &component.failure {
-            it.counter("worn", *phases);
-            it.delay("wear", Index::Own, works.clone(), by_mode(&component.modes, rates), "worn");
-            causes.push(is("worn", *phases));
-            effect.push(assign("worn", int(0)));
+        match component.failure_modes.is_empty() {
+            true => fail_plainly(component, &mut it),
+            false => fail_in_modes(component, &mut it),
         }
-        it.output("failed", Index::Own, and(works, joined(BinaryOp::Or, causes)), effect);
-        if component.repair.is_some() {
-            it.input("repaired", Index::Own, vec![switch("failed", false)]);
+        if !component.repairs.is_empty() {
+            let mut effect = vec![switch("failed", false)];
+            effect.extend(component.failure_modes.first().map(|_| assign("mode", int(0))));
+            it.input("repaired", Index::Own, effect);
         }
         if component.modes.iter().any(|mode| mode.switch.is_none()) {
             it.flag("active");
@@ -108,103 +107,57 @@ impl Translator<'_> {
         it.finish()
     }
 
-    fn dedicated_repair(&self, class: usize) -> Option<Automaton> {
-        let (component, mut it) = (self.first(class).1, self.copies("Repair", class));
-        let Erlang { phases, rates } =
-            component.repair.as_ref().filter(|_| component.queued.is_none())?;
-        it.flag("repairing");
-        it.counter("mended", *phases);
-        it.input("failed", Index::Own, vec![switch("repairing", true)]);
-        it.delay("mend", Index::Own, name("repairing"), by_mode(&[], rates), "mended");
-        let done = vec![switch("repairing", false), assign("mended", int(0))];
-        it.output("repaired", Index::Own, is("mended", *phases), done);
-        Some(it.finish())
-    }
-
-    /// One queue for each priority, from the highest. An interrupted repair keeps its phase.
-    fn repair_unit(&self, index: usize, unit: &RepairUnit) -> Automaton {
-        let member = |class| {
-            let Component { queued, repair, .. } = self.first(class).1;
-            Some((queued.filter(|(it, _)| *it == index)?.1, class, repair.as_ref()?))
-        };
-        let mut members: Vec<_> = (0..self.classes.len()).filter_map(member).collect();
-        members.sort_by_key(|&(priority, ..)| std::cmp::Reverse(priority));
-        let levels: Vec<_> = members.chunk_by(|a, b| a.0 == b.0).collect();
-        let waits = |level| not(call("is_empty", [name(&format!("queue_{level}"))]));
-        let count = levels.len() as i64;
-        let next =
-            (1..=count).rfold(int(0), |lower, level| if_else(waits(level), int(level), lower));
-        let (mut it, choose) =
-            (Builder::new(unit.name.text.clone(), unit.name.span, None), assign("serving", next));
-        if count > 1 {
-            it.counter("serving", count);
-        }
-        for (level, members) in (1..).zip(&levels) {
-            let (queue, mended) = (format!("queue_{level}"), format!("mended_{level}"));
-            let capacity = members.iter().map(|it| self.classes[it.1].len() as i64).sum();
-            let all = Type::Set(self.union(members.iter().map(|it| it.1)));
-            it.variable(&queue, Type::Queue(int(capacity), all.into()), name("empty"));
-            it.counter(&mended, members.iter().map(|it| it.2.phases).fold(1, i64::max));
-            let mut on_failure = vec![Statement::Update(call("insert", [name("i"), name(&queue)]))];
-            let mut on_repair =
-                vec![Statement::Update(call("remove", [name(&queue)])), assign(&mended, int(0))];
-            let mut served = waits(level);
-            if count > 1 {
-                let begin = vec![(is("serving", 0), vec![assign("serving", int(level))])];
-                on_failure.push(if unit.preemptive {
-                    choose.clone()
-                } else {
-                    Statement::If(begin, Vec::new())
-                });
-                on_repair.push(choose.clone());
-                served = is("serving", level);
-            }
-            let first = binary(call("head", [name(&queue)]), BinaryOp::Equal, name("i"));
-            for &(_, class, Erlang { phases, rates }) in *members {
-                let each = Index::Each(&self.union([class]));
-                it.input("failed", each, on_failure.clone());
-                it.delay(
-                    "mend",
-                    each,
-                    and(served.clone(), first.clone()),
-                    by_mode(&[], rates),
-                    &mended,
-                );
-                it.output(
-                    "repaired",
-                    each,
-                    and(is(&mended, *phases), first.clone()),
-                    on_repair.clone(),
-                );
-            }
-        }
-        it.finish()
-    }
-
-    /// An automaton that keeps track of which of `components` are down.
-    fn listener(&self, title: Name, components: impl Iterator<Item = usize>) -> Builder {
+    /// An automaton that keeps track of which of `components` are down, and of the failure modes of
+    /// those `by_mode`.
+    fn listener(
+        &self,
+        title: Name,
+        components: impl Iterator<Item = usize>,
+        by_mode: &[usize],
+    ) -> Builder {
         let classes = BTreeSet::from_iter(components.map(|it| self.class_of[it]));
         let (mut it, all) =
             (Builder::new(title.text, title.span, None), self.union(classes.iter().copied()));
         let note = |lost| vec![Statement::Assign(item("lost", "i"), literal(Value::Bool(lost)))];
-        it.variable(
-            "lost",
-            Type::Array(all.clone(), Type::Bool.into()),
-            literal(Value::Bool(false)),
-        );
+        it.flags("lost", &all);
         it.input("failed", Index::Each(&all), note(true));
+        let told = BTreeSet::from_iter(by_mode.iter().map(|&it| self.class_of[it]));
+        self.note_failure_modes(&mut it, &Vec::from_iter(told.iter().copied()));
         let repairable =
-            self.union(classes.into_iter().filter(|&class| self.first(class).1.repair.is_some()));
-        if !repairable.parts.is_empty() {
-            it.input("repaired", Index::Each(&repairable), note(false));
+            classes.into_iter().filter(|&class| !self.first(class).1.repairs.is_empty());
+        let (with_mode, without): (Vec<_>, Vec<_>) =
+            repairable.partition(|class| told.contains(class));
+        if !without.is_empty() {
+            it.input("repaired", Index::Each(&self.union(without)), note(false));
+        }
+        if !with_mode.is_empty() {
+            let mut effect = note(false);
+            effect.push(Statement::Assign(item("cause", "i"), int(0)));
+            it.input("repaired", Index::Each(&self.union(with_mode)), effect);
         }
         it
     }
 
+    /// Lets `it` hear the failure modes of the members of `classes`, into the array `cause`.
+    fn note_failure_modes(&self, it: &mut Builder, classes: &[usize]) {
+        let modes = |class: usize| &self.first(class).1.failure_modes;
+        let Some(most) = classes.iter().map(|&class| modes(class).len()).max() else { return };
+        it.counters("cause", &self.union(classes.iter().copied()), most as i64);
+        for &class in classes {
+            for (number, mode) in (1..).zip(modes(class)) {
+                let note = Statement::Assign(item("cause", "i"), int(number));
+                it.input(&signal(mode), Index::Each(&self.union([class])), vec![note]);
+            }
+        }
+    }
+
     /// For each primary that is down, the first spare that is neither down nor taken is active.
     fn spare_unit(&self, unit: &SpareUnit) -> Automaton {
-        let mut it =
-            self.listener(unit.name.clone(), unit.primaries.iter().chain(&unit.spares).copied());
+        let mut it = self.listener(
+            unit.name.clone(),
+            unit.primaries.iter().chain(&unit.spares).copied(),
+            &[],
+        );
         let primaries = BTreeSet::from_iter(unit.primaries.iter().map(|&it| self.class_of[it]));
         let missing =
             primaries.into_iter().map(|class| self.over("count", class, item("lost", "c")));
@@ -237,10 +190,13 @@ impl Translator<'_> {
     }
 
     fn watcher(&self, index: usize, vote: &Vote) -> Automaton {
-        let (flag, holds) = (dependency(index), self.vote(vote, &item("lost", "c")));
+        let (flag, holds) =
+            (dependency(index), self.vote(vote, &item("lost", "c"), &item("cause", "c")));
         let first = vote.mentioned().next().expect("a condition names a component");
         let title = Name { text: format!("Watch_{flag}"), span: self.system.names[first].span };
-        let mut it = self.listener(title, vote.mentioned());
+        let counted = vote.all().into_iter().flat_map(|vote| &vote.components);
+        let by_mode = Vec::from_iter(counted.filter(|it| it.1.is_some()).map(|it| it.0));
+        let mut it = self.listener(title, vote.mentioned(), &by_mode);
         it.flag("holds");
         let (begins, ends) =
             (and(not(name("holds")), holds.clone()), and(name("holds"), not(holds)));
@@ -249,18 +205,23 @@ impl Translator<'_> {
         it.finish()
     }
 
-    /// `vote` as an expression, where `down` says that the component `c` is down.
-    fn vote(&self, vote: &Vote, down: &Expr) -> Expr {
+    /// `vote` as an expression, where `down` says that the component `c` is down, and `mode` how.
+    fn vote(&self, vote: &Vote, down: &Expr, mode: &Expr) -> Expr {
         let (quantifier, op) = match vote.needed {
             1 => ("exists", BinaryOp::Or),
             all if all == vote.components.len() + vote.others.len() => ("forall", BinaryOp::And),
             _ => ("count", BinaryOp::Add),
         };
-        let firsts = vote.components.iter().filter(|&&it| self.classes[self.class_of[it]][0] == it);
-        let mut terms: Vec<_> =
-            firsts.map(|&it| self.over(quantifier, self.class_of[it], down.clone())).collect();
+        let firsts =
+            vote.components.iter().filter(|&&(it, _)| self.classes[self.class_of[it]][0] == it);
+        let term = |&(component, number): &(usize, Option<i64>)| {
+            let counts =
+                number.map_or(down.clone(), |it| and(down.clone(), equal(mode.clone(), int(it))));
+            self.over(quantifier, self.class_of[component], counts)
+        };
+        let mut terms: Vec<_> = firsts.map(term).collect();
         for other in &vote.others {
-            let holds = self.vote(other, down);
+            let holds = self.vote(other, down, mode);
             terms.push(if op == BinaryOp::Add { if_else(holds, int(1), int(0)) } else { holds });
         }
         let mut holds = joined(op, terms);
@@ -276,13 +237,22 @@ impl Translator<'_> {
             let parameter = Some((at("c", class), self.union([class])));
             all.labels.push(Label {
                 name: at("down", class),
-                parameter,
+                parameter: parameter.clone(),
                 condition: name("c.failed"),
             });
+            for (number, mode) in (1..).zip(&self.first(class).1.failure_modes) {
+                all.labels.push(Label {
+                    name: at(&format!("down.{mode}"), class),
+                    parameter: parameter.clone(),
+                    condition: and(name("c.failed"), is("c.mode", number)),
+                });
+            }
         }
         let Some(down) = &self.system.down else { return };
-        let (condition, value) =
-            (self.vote(down, &name("c.failed")), if_else(name("down"), int(1), int(0)));
+        let (condition, value) = (
+            self.vote(down, &name("c.failed"), &name("c.mode")),
+            if_else(name("down"), int(1), int(0)),
+        );
         all.labels.push(Label { name: at("down", 0), parameter: None, condition });
         all.rewards.push(Reward { name: at("downtime", 0), value, actions: Vec::new() });
         for (name, formula) in
@@ -293,14 +263,63 @@ impl Translator<'_> {
     }
 }
 
+/// A component with one way to be down.
+fn fail_plainly(component: &Component, it: &mut Builder) {
+    let mut causes = Vec::from_iter(component.destruction.map(|it| name(&dependency(it))));
+    let (works, mut effect) = (not(name("failed")), vec![switch("failed", true)]);
+    if let Some(Erlang { phases, rates }) = &component.failure {
+        it.counter("worn", *phases);
+        let rate = by_mode(&component.modes, rates);
+        it.delay("wear", Index::Own, works.clone(), rate, vec![increment("worn")]);
+        causes.push(is("worn", *phases));
+        effect.push(assign("worn", int(0)));
+    }
+    it.output("failed", Index::Own, and(works, joined(BinaryOp::Or, causes)), effect);
+}
+
+/// The failure modes share the rate of the last phase. Each has a signal that comes before `failed`,
+/// so all who hear of the failure know its mode.
+fn fail_in_modes(component: &Component, it: &mut Builder) {
+    let Erlang { phases, rates } = component.failure.as_ref().expect("failure modes need wear");
+    let (works, rate) = (not(name("failed")), by_mode(&component.modes, rates));
+    let (last, renew) = (phases - 1, assign("worn", int(0)));
+    it.counter("worn", *phases);
+    it.counter("mode", component.failure_modes.len() as i64);
+    if last > 0 {
+        let is_early = and(works.clone(), binary(name("worn"), BinaryOp::Less, int(last)));
+        it.delay("wear", Index::Own, is_early, rate.clone(), vec![increment("worn")]);
+    }
+    for (number, mode) in (1..).zip(&component.failure_modes) {
+        let enter = assign("mode", int(number));
+        if let Some(probability) = component.probabilities.get(number as usize - 1) {
+            let share = binary(real(probability.value()), BinaryOp::Multiply, rate.clone());
+            let effect = vec![assign("worn", int(*phases)), enter];
+            it.delay("wear", Index::Own, and(works.clone(), is("worn", last)), share, effect);
+            let is_due = and(is("mode", number), is("worn", *phases));
+            it.output(&signal(mode), Index::Own, is_due, vec![renew.clone()]);
+        } else {
+            let flag = dependency(component.destruction.expect("the last mode is destruction"));
+            let is_due = and(is("mode", 0), name(&flag));
+            it.output(&signal(mode), Index::Own, is_due, vec![enter, renew.clone()]);
+        }
+    }
+    let is_told = and(not(is("mode", 0)), is("worn", 0));
+    it.output("failed", Index::Own, and(works, is_told), vec![switch("failed", true)]);
+}
+
+/// The action that tells of a failure mode.
+fn signal(failure_mode: &str) -> String {
+    format!("mode_{failure_mode}")
+}
+
 fn dependency(index: usize) -> String {
     format!("dependency_{}", index + 1)
 }
 
 /// The expression that picks one of `rates` by the `modes`.
-fn by_mode(modes: &[Mode], rates: &[Rate]) -> Expr {
+fn by_mode(modes: &[Mode], rates: &[Number]) -> Expr {
     let Some((mode, later)) = modes.split_first() else {
-        return literal(Value::Real(rates[0].value()));
+        return real(rates[0].value());
     };
     let (first, second) = rates.split_at(rates.len() / 2);
     let (at_first, switched) = if mode.reversed { (second, first) } else { (first, second) };
