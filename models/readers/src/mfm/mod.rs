@@ -7,6 +7,7 @@ mod declarations;
 mod instance;
 mod offers;
 mod parse;
+mod symmetry;
 mod system;
 #[cfg(test)]
 mod tests;
@@ -22,8 +23,10 @@ use super::{Model, Reading};
 /// Reads a model.
 pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
     let file = Errors::gather(|errors| parse::parse(source, &reading.budget, errors))?;
-    let mut network = Errors::gather(|errors| system::lower(&file, source, reading, errors))?;
+    let (mut network, replication) =
+        Errors::gather(|errors| system::lower(&file, source, reading, errors))?;
     crate::spa::choices::settle(&mut network, reading);
+    replication.declare(&mut network, reading)?;
     warn_of_unused(&file, &Slips::new(source, reading));
     Ok(Model::of_network(network, file.measures, Vec::new()))
 }

@@ -4,14 +4,16 @@ use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
 use mc_models::budget::Budget;
+use mc_models::chain::Needs;
 use mc_models::error::{Error, Errors, Result};
-use mc_models::network::{Network, RewardRules, Scope};
+use mc_models::network::{Network, Resolver, RewardRules, Scope};
 use mc_models::syntax::Source;
 use mc_models::syntax::ast::Name;
 
 use super::ast::{Body, File, Instance, Performance, Submodel, Term};
 use super::instance::{self, structure};
 use super::offers::Offers;
+use super::symmetry::Replication;
 use crate::{Reading, gspn};
 
 /// The instances that a system may have.
@@ -25,7 +27,7 @@ pub fn lower(
     source: &Arc<Source>,
     reading: &Reading,
     errors: &Errors,
-) -> Result<Network> {
+) -> Result<(Network, Replication)> {
     let system = file.system.as_ref().ok_or_else(|| {
         Error::input(format!("{} has no line `system ...` that composes submodels", source.name()))
     })?;
@@ -33,13 +35,16 @@ pub fn lower(
     file.common.define_state(&reading.constants, &mut network, errors)?;
     // Reward bounds refer to the first structure, which should be the file's own.
     file.common.earnings.iter().for_each(|earning| _ = structure(&mut network, &earning.structure));
-    let mut instances =
-        Errors::gather(|own| instantiate(file, system, &mut network, reading, own))?;
+    let mut replication = Replication::default();
+    let mut instances = Errors::gather(|own| {
+        instantiate(file, system, &mut network, &mut replication, reading, own)
+    })?;
     file.common.define_formulas(&mut network, errors)?;
-    add_rewards(file, &mut instances, &mut network, errors)?;
-    compose(system, &mut instances.into_iter(), &network.scope)?.settle(&mut network);
+    add_rewards(file, &mut instances, &mut network, &mut replication, &reading.needs, errors)?;
+    compose(system, &mut instances.into_iter(), &network.scope, &mut replication)?
+        .settle(&mut network);
     errors.each(&file.performance, |variable| add_performance(variable, &mut network))?;
-    Ok(network)
+    Ok((network, replication))
 }
 
 /// Adds the variables of all instances to `network`, from left to right.
@@ -47,6 +52,7 @@ fn instantiate(
     file: &File,
     system: &Term,
     network: &mut Network,
+    replication: &mut Replication,
     reading: &Reading,
     errors: &Errors,
 ) -> Result<Vec<Replicas>> {
@@ -62,12 +68,15 @@ fn instantiate(
         let submodel = submodels
             .get(text.as_str())
             .ok_or_else(|| Error::unknown(*span, "submodel", text, known))?;
+        let own = replication.terms.push_mut(Vec::new());
         let replica = |name: String| {
             reading.budget.check()?;
             let part = Errors::gather(|own| {
                 instance::lower(submodel, term, &name, &shared, reading, own)
             })?;
+            let first = network.variables.len();
             let offers = instance::absorb(network, part, &name, &shared);
+            own.push((name.clone(), first..network.variables.len()));
             Ok((name, offers))
         };
         all.push(names.into_iter().map(replica).collect::<Result<_>>()?);
@@ -137,8 +146,11 @@ fn add_rewards(
     file: &File,
     instances: &mut [Replicas],
     network: &mut Network,
+    replication: &mut Replication,
+    needs: &Needs,
     errors: &Errors,
 ) -> Result<()> {
+    let sums = file.performance.iter().any(|it| needs.uses_reward(&it.name.text));
     let mut earners = IndexMap::<String, Vec<(usize, String)>>::new();
     for (index, (name, offers)) in instances.iter().flatten().enumerate() {
         for action in offers.actions() {
@@ -150,6 +162,16 @@ fn add_rewards(
     let mut instances: Vec<_> = instances.iter_mut().flatten().collect();
     let keys = earners.keys().map(String::as_str).collect();
     for rules in gspn::rewards(&file.common.earnings, "action", &keys, &network.scope, errors)? {
+        if sums || needs.uses_reward(&rules.name) {
+            let (rates, impulses) = (rules.rates.iter(), rules.impulses.iter());
+            let values = rates.map(|it| &it.value).chain(impulses.clone().map(|it| &it.value));
+            replication.observers.extend(values.cloned());
+            for &key in impulses.flat_map(|it| &it.activities) {
+                let (key, owners) = earners.get_index(key).expect("the rule names a key");
+                let named = owners.iter().filter(|(_, action)| action != key);
+                replication.earners.extend(named.map(|&(index, _)| instances[index].0.clone()));
+            }
+        }
         let (index, structure) = structure(network, &rules.name);
         structure.rates.extend(rules.rates);
         for mut rule in rules.impulses {
@@ -166,6 +188,7 @@ fn compose(
     term: &Term,
     instances: &mut impl Iterator<Item = Replicas>,
     scope: &Scope,
+    replication: &mut Replication,
 ) -> Result<Offers> {
     let Term::Parallel(first, rest) = term else {
         let mut all = Offers::default();
@@ -174,9 +197,12 @@ fn compose(
         }
         return Ok(all);
     };
-    let mut all = compose(first, instances, scope)?;
+    let mut all = compose(first, instances, scope, replication)?;
     for (sync_set, next) in rest {
-        all.compose(sync_set, compose(next, instances, scope)?, scope)?;
+        all.compose(sync_set, compose(next, instances, scope, replication)?, scope)?;
+        for (_, joint) in sync_set.iter().filter_map(|it| it.joint.as_ref()) {
+            replication.observers.push(scope.number(joint)?);
+        }
     }
     Ok(all)
 }
