@@ -396,6 +396,10 @@ impl StateSpace for Partial<'_> {
         &self.chain.initial
     }
 
+    fn full_state_name(&self, state: usize) -> String {
+        self.chain.full_state_name(state)
+    }
+
     fn state_name(&self, state: usize) -> String {
         self.chain.state_name(state)
     }

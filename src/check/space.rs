@@ -37,7 +37,11 @@ pub(crate) trait StateSpace: Sync {
 
     fn initial(&self) -> &Initial;
 
+    /// The name for people, which may leave out what is as at the start.
     fn state_name(&self, state: usize) -> String;
+
+    /// The name for programs.
+    fn full_state_name(&self, state: usize) -> String;
 
     /// The constants, variables, formulas and labels.
     fn scope(&self) -> &Scope;
@@ -88,6 +92,10 @@ impl StateSpace for Mrm {
 
     fn initial(&self) -> &Initial {
         &self.initial
+    }
+
+    fn full_state_name(&self, state: usize) -> String {
+        self.labelling.full_name(state)
     }
 
     fn state_name(&self, state: usize) -> String {

@@ -40,6 +40,10 @@ impl StateSpace for Symbolic {
         &self.initial
     }
 
+    fn full_state_name(&self, state: usize) -> String {
+        self.hybrid.chain().full_name(state)
+    }
+
     fn state_name(&self, state: usize) -> String {
         self.hybrid.chain().name(state)
     }

@@ -4,6 +4,7 @@
 //! Work is counted in jumps, never timed, so the number of runs is the same on every machine.
 
 mod chain;
+mod choices;
 mod direct;
 mod network;
 mod term;

@@ -52,6 +52,8 @@ pub struct Answer {
 pub struct StateAnswer {
     /// The state's name, its number, or the values of its variables.
     pub name: String,
+    /// The same for people: in Arcade models and fault trees, only what differs from the start.
+    pub short_name: String,
     /// Whether the formula holds here.
     pub verdict: Option<Verdict>,
     /// The value here.
@@ -75,7 +77,8 @@ impl Answer {
     pub(crate) fn unnamed(answer: check::Answer, space: &dyn StateSpace) -> Self {
         let Entry { number, verdict } = answer.initial;
         let state = |(id, Entry { number, verdict }): (u32, Entry)| StateAnswer {
-            name: space.state_name(id as usize),
+            name: space.full_state_name(id as usize),
+            short_name: space.state_name(id as usize),
             verdict,
             value: number.map(|number| number.value),
             error: known_error(number, answer.kind),

@@ -7,7 +7,7 @@ use mc_models::budget::Budget;
 use mc_models::chain::Needs;
 use mc_models::error::{Cause, Error, Result};
 use mc_models::explore::{Region, has_range_of, is_unbounded_early, outgrows_memory};
-use mc_models::network::{Choices, Network, Scope};
+use mc_models::network::{Choices, Domain, Network, Scope, Symmetry};
 use mc_models::symbolic::Space;
 use mc_readers::Form;
 
@@ -73,7 +73,7 @@ impl Prepared {
             return loader.build(form, needs, budget).map(Self::Whole);
         };
         let (is_plain, is_wide) = (is_plain(network), has_range_of(network, WIDE_RANGE));
-        let samples = samples && is_plain;
+        let samples = samples && has_paths(network, needs);
         if !(samples || is_wide) {
             return loader.build(form, needs, budget).map(Self::Whole);
         }
@@ -87,7 +87,7 @@ impl Prepared {
             memory: at_most(budget.memory, MAX_SIMULATED_BYTES),
             ..budget.clone()
         };
-        let obstacle = if is_plain && outgrows_memory(&network, budget) {
+        let obstacle = if is_plain && outgrows_memory(&unreduced(&network), budget) {
             Obstacle::TooLarge
         } else {
             // Decision diagrams would keep the limits for their later work.
@@ -179,7 +179,7 @@ impl Unbuilt {
         let (settings, all_states) = (&loader.options.settings, loader.options.all_states);
         settings.validate()?;
         let mut left: Vec<usize> = (0..properties.len()).collect();
-        if settings.samples() && !all_states {
+        if settings.samples() && !all_states && has_paths(&self.network, &self.needs) {
             left = self.sample(properties, settings, budget, emit)?;
         }
         if left.is_empty() {
@@ -224,7 +224,7 @@ impl Unbuilt {
             budget.warn("the engine simulation is not used where single paths cannot tell and the states are too many");
             (settings.engine, settings.runs) = (None, None);
         }
-        let (network, needs) = (&self.network, &self.needs);
+        let (network, needs) = (&unreduced(&self.network), &self.needs);
         Truncation { network, needs, settings: &settings, budget }
             .answer_all(properties, indices, emit)
     }
@@ -254,15 +254,26 @@ impl Unbuilt {
         budget: &Budget,
         emit: Emit<'_>,
     ) -> Result<Vec<usize>> {
-        let (network, mut left) = (&self.network, Vec::new());
-        let first = Region::new(network, &self.needs, budget)?.chain()?;
+        let (network, mut left) = (&unreduced(&self.network), Vec::new());
+        // The states of a model with choices may take long to build, so the user is told why.
+        let give_up = |error: Error| match network.choices {
+            Choices::Open => budget.warn(format!("{}, so all states are built", error.message())),
+            _ => budget.note(error.message()),
+        };
+        let first = match Region::new(network, &self.needs, budget) {
+            Err(error) if error.cause() == Cause::Unsupported => {
+                give_up(error);
+                return Ok((0..properties.len()).collect());
+            }
+            region => region?.chain()?,
+        };
         let part = Partial::new(first, network, Outside::Sampled(1.0 / properties.len() as f64));
         let checker = Checker::new(&part, settings, budget)?;
         for (index, property) in properties.iter().enumerate() {
             match can_sample(&property.formula).then(|| checker.answer(property, false)) {
                 None => left.push(index),
                 Some(Err(error)) if error.cause() == Cause::Unsupported => {
-                    budget.note(error.message());
+                    give_up(error);
                     left.push(index);
                 }
                 Some(answer) => emit(index, answer.map(|it| Answer::new(property, it, &part)))?,
@@ -289,6 +300,18 @@ fn quick_size(network: &Network, budget: &Budget) -> Size {
 /// Whether the moves of each state are all that there is to know of `network`.
 fn is_plain(network: &Network) -> bool {
     network.choices == Choices::Weighted
-        && network.symmetry.classes.is_empty()
         && !network.activities.iter().any(|activity| activity.step.is_interpreted())
+}
+
+/// Whether paths can be drawn from `network` itself. Those of an I/O-IMC can until they meet a choice.
+fn has_paths(network: &Network, needs: &Needs) -> bool {
+    let is_closed = network.is_interactive() && !needs.actions && !needs.choices;
+    // Values that are numbered as they are met would pile up along the paths.
+    let interns = network.variables.iter().any(|it| matches!(it.domain, Domain::Interned(_)));
+    (network.choices == Choices::Weighted || is_closed) && !interns
+}
+
+/// `network` for the methods that follow its moves as they are.
+fn unreduced(network: &Network) -> Network {
+    Network { symmetry: Symmetry::default(), ..network.clone() }
 }

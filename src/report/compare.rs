@@ -104,7 +104,7 @@ impl Block<'_> {
     fn state_columns(&self) -> Vec<&str> {
         let states =
             self.runs.iter().find_map(Run::answer).map_or(&[][..], |answer| &answer.states);
-        states.iter().filter(|_| states.len() <= MAX_COLUMNS).map(|s| s.name.as_str()).collect()
+        states.iter().filter(|_| states.len() <= MAX_COLUMNS).map(|s| &*s.short_name).collect()
     }
 
     fn table(&self) -> Table {

@@ -195,7 +195,7 @@ pub(super) fn states_table(answer: &Answer) -> Table {
     let mut table = Table::new(["state", "value", "error", "verdict"]);
     for state in &answer.states {
         let [value, error] = cells(state.value, state.error);
-        table.rows.push(vec![state.name.clone(), value, error, shown(state.verdict)]);
+        table.rows.push(vec![state.short_name.clone(), value, error, shown(state.verdict)]);
     }
     table.without_empty_columns()
 }

@@ -26,7 +26,12 @@ pub(crate) fn text(answer: &Answer, out: &mut dyn Write) -> io::Result<()> {
     for decision in decisions.iter().take(MAX_LINES) {
         let (reward, time) =
             (shown(decision.from_reward, is_rewarded), shown(decision.from, is_timed));
-        table.rows.push(vec![decision.choice.clone(), reward, time, decision.state.clone()]);
+        table.rows.push(vec![
+            decision.short_choice.clone(),
+            reward,
+            time,
+            decision.short_state.clone(),
+        ]);
     }
     writeln!(out)?;
     table.without_empty_columns().to_string().lines().try_for_each(|it| writeln!(out, "  {it}"))?;

@@ -80,13 +80,13 @@ fn or_none(items: Vec<String>) -> Vec<String> {
 
 fn sample(set: &StateSample) -> Vec<String> {
     let more = (set.count > set.names.len() as u128).then(|| format!("... ({} in all)", set.count));
-    set.names.iter().cloned().chain(more).collect()
+    set.short_names.iter().cloned().chain(more).collect()
 }
 
 /// `in 2 states, as in (s=1) between left and right`.
 fn choices(summary: &Summary) -> Vec<String> {
     let (Some(first), Some((last, others))) =
-        (summary.choices.names.first(), summary.competing.split_last())
+        (summary.choices.short_names.first(), summary.competing.split_last())
     else {
         return Vec::new();
     };

@@ -117,7 +117,7 @@ fn table(assessment: &Assessment) -> Table {
         "disaster,service,time,reward,required,least,error,kind,verdict,shortest time,worst state";
     let mut table = Table::new(header.split(','));
     for recovery in &assessment.recoveries {
-        let Recovery { requirement, answer, worst_state, .. } = recovery;
+        let Recovery { requirement, answer, short_worst_state, .. } = recovery;
         let [value, error] = cells(answer.value, answer.error);
         let shortest = match (recovery.shortest_time, recovery.shortest_time_above) {
             (Some(f64::INFINITY), _) => "unbounded".into(),
@@ -136,7 +136,7 @@ fn table(assessment: &Assessment) -> Table {
             answer.error_kind.to_string(),
             shown(answer.verdict),
             shortest,
-            worst_state.clone(),
+            short_worst_state.clone(),
         ]);
     }
     table.without_empty_columns()

@@ -91,7 +91,7 @@ type Columns = Vec<(String, Vec<Value>)>;
 fn describe(chain: &Mrm, times: usize, budget: &Budget) -> Result<(Vec<String>, Columns)> {
     let (labelling, states) = (&chain.labelling, chain.states());
     let variables = labelling.valuations.as_ref().map_or(&[][..], |all| &all.variables);
-    let name = size_of::<String>() + 2 * labelling.name(0).len();
+    let name = size_of::<String>() + 2 * labelling.full_name(0).len();
     let bytes = name + variables.len() * size_of::<Value>() + (times + 2) * size_of::<Approx>();
     budget.reserve("the distribution", states as f64 * bytes as f64)?;
     let mut columns: Columns =
@@ -108,7 +108,7 @@ fn describe(chain: &Mrm, times: usize, budget: &Budget) -> Result<(Vec<String>, 
             }
         }
     }
-    Ok(((0..states).map(|state| labelling.name(state)).collect(), columns))
+    Ok(((0..states).map(|state| labelling.full_name(state)).collect(), columns))
 }
 
 fn probabilities(chain: &Mrm, time: f64, epsilon: f64, budget: &Budget) -> Result<Vec<Approx>> {

@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use mc_models::budget::Budget;
 use mc_models::chain::{Mra, Mrm, Needs, Reward};
-use mc_models::error::Result;
-use mc_models::network::{Constants, Domain, Scope, Variable};
+use mc_models::error::{Cause, Result};
+use mc_models::network::{Choices, Constants, Domain, Scope, Variable, describe, describe_fully};
 use mc_models::symbolic::{Set, Space};
 use mc_models::syntax::Span;
 use mc_models::syntax::ast::{Expr, Kind};
-use mc_readers::Measure;
+use mc_readers::{Form, Measure};
 
 use crate::job::{Loader, RawSpace};
 use crate::numerics::graph::bsccs;
@@ -18,6 +18,8 @@ use crate::{Error, ModelSpec, Options, Size, Value};
 /// Sets of states are shown by this many of their members.
 const SAMPLE: usize = 5;
 const QUICKLY_BUILT: u128 = 50_000;
+/// Programs rely on the counts of a whole model with replicas, so it is built while a few gigabytes hold it.
+const MAX_WHOLE_REPLICAS: u128 = 1 << 24;
 
 /// The outcome of [`ModelSpec::info`].
 #[derive(Clone, Debug, PartialEq)]
@@ -62,6 +64,8 @@ pub struct StateSample {
     pub count: u128,
     /// The names of the first few.
     pub names: Vec<String>,
+    /// The same for people: in Arcade models and fault trees, only what differs from the start.
+    pub short_names: Vec<String>,
 }
 
 /// A reward structure, in brief.
@@ -91,16 +95,29 @@ impl ModelSpec {
 fn summarise(loader: Loader<'_>, given: &Constants, budget: &Budget) -> Result<Summary> {
     let needs = Needs { names: Some(Vec::new()), choices: true, ..Needs::default() };
     let model = loader.read_for([], given, &needs, budget)?;
-    let mut explored = loader.explore(model.form, &needs, budget)?;
+    let has_replicas = matches!(&model.form, Form::Network(it)
+        if it.choices == Choices::Weighted && !it.symmetry.classes.is_empty());
+    let unreduced = || {
+        let needs = Needs { every_state: true, ..needs.clone() };
+        loader.explore(loader.read(given, &needs, budget)?.form, &needs, budget)
+    };
+    let mut explored = match has_replicas && loader.options.symbolic {
+        true => unreduced()?,
+        false => loader.explore(model.form, &needs, budget)?,
+    };
+    let allowed = budget.max_states.map_or(u128::MAX, u128::from);
+    let most = if has_replicas { MAX_WHOLE_REPLICAS.min(allowed) } else { QUICKLY_BUILT };
     // The counts of a quotient say little, so one is only shown for a model that is slow to build.
     let whole = match &explored {
         RawSpace::Explicit(chain) => chain.whole,
         RawSpace::Automaton(automaton) => automaton.whole,
         RawSpace::Symbolic(_) => None,
     };
-    if whole.and_then(|whole| whole.states).is_some_and(|states| states <= QUICKLY_BUILT) {
-        let needs = Needs { every_state: true, ..needs };
-        explored = loader.explore(loader.read(given, &needs, budget)?.form, &needs, budget)?;
+    if whole.and_then(|whole| whole.states).is_some_and(|states| states <= most) {
+        match unreduced() {
+            Err(error) if error.cause() == Cause::Memory => budget.note(error.message()),
+            built => explored = built?,
+        }
     }
     match explored {
         RawSpace::Explicit(chain) => of_chain(&chain, model.measures),
@@ -111,10 +128,10 @@ fn summarise(loader: Loader<'_>, given: &Constants, budget: &Budget) -> Result<S
 
 /// The chain in which every choice may be taken has the deadlocks and the bottom components.
 fn of_automaton(automaton: &Mra, measures: Vec<Measure>, budget: &Budget) -> Result<Summary> {
-    let name = |&state: &usize| automaton.name(state);
     let sample = |states: Vec<usize>| StateSample {
         count: states.len() as u128,
-        names: states.iter().take(SAMPLE).map(name).collect(),
+        names: states.iter().take(SAMPLE).map(|&s| automaton.full_name(s)).collect(),
+        short_names: states.iter().take(SAMPLE).map(|&s| automaton.name(s)).collect(),
     };
     let rows = automaton.choosing().take(1).flat_map(|state| automaton.rows_of(state));
     let mut summary = Summary {
@@ -136,7 +153,12 @@ fn of_automaton(automaton: &Mra, measures: Vec<Measure>, budget: &Budget) -> Res
 fn of_chain(chain: &Mrm, measures: Vec<Measure>) -> Result<Summary> {
     let sample = |states: Vec<u32>| StateSample {
         count: states.len() as u128,
-        names: states.iter().take(SAMPLE).map(|&s| chain.labelling.name(s as usize)).collect(),
+        names: states.iter().take(SAMPLE).map(|&s| chain.labelling.full_name(s as usize)).collect(),
+        short_names: states
+            .iter()
+            .take(SAMPLE)
+            .map(|&s| chain.labelling.name(s as usize))
+            .collect(),
     };
     let bottom = bsccs(&chain.rates);
     Ok(Summary {
@@ -160,7 +182,12 @@ fn of_chain(chain: &Mrm, measures: Vec<Measure>) -> Result<Summary> {
 fn of_diagrams(space: &Space, measures: Vec<Measure>) -> Result<Summary> {
     let network = space.network();
     let sample = |set: Set| -> Result<_> {
-        Ok(StateSample { count: space.count(&set), names: space.sample(&set, SAMPLE)? })
+        let first = space.sample(&set, SAMPLE)?;
+        Ok(StateSample {
+            count: space.count(&set),
+            names: first.iter().map(|it| describe_fully(&network.variables, it)).collect(),
+            short_names: first.iter().map(|it| describe(&network.variables, it)).collect(),
+        })
     };
     let count = |name: &String| Ok((name.clone(), space.count(&space.satisfying(&label(name))?)));
     let rewards = network.rewards.iter().enumerate().map(|(index, rules)| {
@@ -182,7 +209,7 @@ fn of_diagrams(space: &Space, measures: Vec<Measure>) -> Result<Summary> {
         deadlocks: sample(space.deadlocks()?)?,
         bottom_components: tally(bottom.chain([(1, space.count(&absorbing))])),
         largest_exit_rate: space.largest_exit_rate(),
-        choices: StateSample { count: 0, names: Vec::new() },
+        choices: StateSample { count: 0, names: Vec::new(), short_names: Vec::new() },
         competing: Vec::new(),
     })
 }

@@ -1,5 +1,8 @@
 //! Arcade, and the RAID study of Kuntz & Haverkort.
 
+mod replicas;
+mod services;
+
 use crate::support::{Scratch, assert_near, assert_refused, json, mc, result, stdout};
 
 const RAID: &str = "papers/kuntz-haverkort/raid.arcade";
@@ -212,11 +215,25 @@ fn faults_in_templates_are_named() {
         ("RU: r\nCOMPONENTS: a, a\nSTRATEGY: FCFS", "has a repair unit already"),
         ("RU: r\nCOMPONENTS: a, b\nSTRATEGY: LIFO", "unknown repair strategy"),
         ("RU: r\nCOMPONENTS: a, b\nSTRATEGY: PP\nPRIORITIES: 1", "2 components, but 1"),
+        ("FAILURE MODE PROBABILITIES: 0.3, 0.6", "add up to 0.9,"),
+        ("FAILURE MODE PROBABILITIES: 1.5, -0.5", "not negative"),
+        (
+            "FAILURE MODE PROBABILITIES: 0.5, 0.5\nREPAIR COSTS: 1, 2, 3",
+            "each of m1, m2, but found 3",
+        ),
+        ("FAILURE MODE PROBABILITIES: 0.5, 0.5\nSYSTEM DOWN: a.down.m3", "it has m1, m2"),
+        ("SYSTEM DOWN: a.down.m1", "no failure mode `m1`"),
+        ("REPAIR COSTS: 1, 2", "one cost of repair"),
+        ("OUTAGE COST: -1", "not negative"),
+        ("DOWNTIME COST: 1", "belongs under `SYSTEM DOWN`"),
+        ("COMPONENT: c\nTIME-TO-FAILURE: exp(1)\nREPAIR COST: 1", "`TIME-TO-REPAIR`"),
+        ("RU: r\nCOMPONENTS: a, b\nSTRATEGY: FCFS\nCREWS: 0", "at least 1 crew"),
+        ("RU: r\nCOMPONENTS: a, b\nSTRATEGY: DEDICATED\nCREWS: 2", "a crew for each"),
         ("SYSTEM DOWN: 3 of (a.down, b.down)", "from 1 to 2"),
     ] {
         assert_refused(
             &["info", &scratch.file("m.arcade", format!("{a}{rest}"))],
-            &["m.arcade", cause],
+            &["m.arcade:", cause],
         );
     }
 }

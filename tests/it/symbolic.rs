@@ -82,7 +82,8 @@ fn other_questions_convert_to_the_sparse_form_and_say_so() {
 fn info_counts_what_cannot_be_solved() {
     let scratch = Scratch::new();
     let machine = "automaton M\n state up, down\n up -> down rate 1\n down -> up rate 9\nend\n";
-    let model = scratch.file("many.mfm", format!("{machine}system 50 * M"));
+    // Replicas would be lumped.
+    let model = scratch.file("many.mfm", format!("{machine}system {}", ["M"; 50].join(" || ")));
     let info = json(&["info", &model, "--symbolic"]);
     assert_eq!(info["model"]["states"], 1u64 << 50);
     assert_eq!(info["model"]["transitions"], 50u64 << 50);

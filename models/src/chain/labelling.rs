@@ -8,7 +8,9 @@ use indexmap::{IndexMap, IndexSet};
 use super::{Initial, Mrm, StateId, StateSet, Valuations};
 use crate::error::{Error, Result};
 use crate::network::compiled::{self, Field, Layout};
-use crate::network::{Expr, Fault, Resolver, Scope, Type, VarId, describe};
+use crate::network::{
+    Expr, Fault, Resolver, Scope, Type, VarId, Variable, describe, describe_fully,
+};
 use crate::syntax::{Span, ast};
 
 /// The names, labels and variables of a chain's states.
@@ -86,8 +88,17 @@ impl Labelling {
         self.sets.insert(name, Label(held));
     }
 
-    /// The name of `state`.
+    /// The name of `state` for people. It may leave out what is as at the start.
     pub fn name(&self, state: usize) -> String {
+        self.name_by(describe, state)
+    }
+
+    /// The name of `state` for programs.
+    pub fn full_name(&self, state: usize) -> String {
+        self.name_by(describe_fully, state)
+    }
+
+    fn name_by(&self, describe: fn(&[Variable], &[i32]) -> String, state: usize) -> String {
         match (&self.names, &self.valuations) {
             (StateNames::Listed(names), _) => names[state].clone(),
             (StateNames::NumberedFrom(first), _) => (state + *first as usize).to_string(),

@@ -207,6 +207,11 @@ impl Mra {
         self.labelling.name(self.listed[state] as usize)
     }
 
+    /// The name of `state` for programs.
+    pub fn full_name(&self, state: usize) -> String {
+        self.labelling.full_name(self.listed[state] as usize)
+    }
+
     /// The name of the action of `transition`.
     pub fn action(&self, transition: &Transition) -> &str {
         self.actions.get(transition.action.index()).map_or("tau", String::as_str)

@@ -26,7 +26,7 @@ const VANISHING_BYTES: usize = 250;
 /// The matrix is held by the region, by its chain, and by the methods that work on that.
 const COPIES: usize = 4;
 
-/// Some tangible states of a network with weighted choices, and their transitions.
+/// Some tangible states of a network, and their transitions. An open choice among them is refused.
 pub struct Region<'a> {
     network: &'a Network,
     needs: &'a Needs,
@@ -218,7 +218,10 @@ impl<'a> Region<'a> {
                 let bytes = self.terms.crowd * VANISHING_BYTES;
                 self.terms.budget.reserve(closure::TASK, bytes as f64)?;
             }
-            Stop::Choice => unreachable!("weights leave no choice open"),
+            Stop::Choice => {
+                let message = "the model leaves a choice open near its start";
+                return Err(Error::new(Cause::Unsupported, message));
+            }
             Stop::Budget(error) => return Err(error),
         }
         self.chunk =

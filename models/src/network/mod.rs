@@ -98,6 +98,27 @@ pub struct Variable {
     pub name: String,
     /// The values that it may take.
     pub domain: Domain,
+    /// The value that short names of states leave out, if there is one.
+    pub implied: Option<i32>,
+}
+
+impl Variable {
+    /// A variable that every name of a state shows.
+    pub fn new(name: impl Into<String>, domain: Domain) -> Self {
+        Self { name: name.into(), domain, implied: None }
+    }
+
+    /// `queue=3`.
+    pub fn show(&self, value: i32) -> String {
+        match &self.domain {
+            Domain::Bool => format!("{}={}", self.name, value != 0),
+            Domain::Named(names) if (0..names.len() as i32).contains(&value) => {
+                format!("{}={}", self.name, names[value as usize])
+            }
+            Domain::Interned(show) => format!("{}={}", self.name, show.call(&[value])),
+            _ => format!("{}={value}", self.name),
+        }
+    }
 }
 
 /// The values of a variable. Leaving them is an error.
@@ -211,8 +232,16 @@ impl Network {
         if let Start::State(state) = &mut self.start {
             state.push(initial);
         }
-        self.variables.push(Variable { name: name.into(), domain });
+        self.variables.push(Variable::new(name, domain));
         VarId::new(self.variables.len() - 1)
+    }
+
+    /// Lets short names of states show only what differs from the start. That suits a language whose
+    /// variables are many, and not the user's own.
+    pub fn shorten_names(&mut self) {
+        if let Start::State(start) = &self.start {
+            self.variables.iter_mut().zip(start).for_each(|(it, &value)| it.implied = Some(value));
+        }
     }
 
     /// The expression that reads a variable.
@@ -285,15 +314,18 @@ impl Domain {
     }
 }
 
-/// A state as users read it: `(queue=3,server=busy)`.
+/// A state as people read it: `(queue=3,server=busy)`, without the [implied](Variable::implied) values.
 pub fn describe(variables: &[Variable], state: &[i32]) -> String {
-    let entry = |(variable, &value): (&Variable, &i32)| match &variable.domain {
-        Domain::Bool => format!("{}={}", variable.name, value != 0),
-        Domain::Named(names) if (0..names.len() as i32).contains(&value) => {
-            format!("{}={}", variable.name, names[value as usize])
-        }
-        Domain::Interned(show) => format!("{}={}", variable.name, show.call(&[value])),
-        _ => format!("{}={value}", variable.name),
-    };
-    format!("({})", variables.iter().zip(state).map(entry).collect::<Vec<_>>().join(","))
+    let shown = variables.iter().zip(state).filter(|&(it, &value)| it.implied != Some(value));
+    let entries = Vec::from_iter(shown.map(|(it, &value)| it.show(value)));
+    match entries.is_empty() && !variables.is_empty() {
+        true => "(start)".to_owned(),
+        false => format!("({})", entries.join(",")),
+    }
+}
+
+/// A state as programs read it, with all its variables.
+pub fn describe_fully(variables: &[Variable], state: &[i32]) -> String {
+    let entries = variables.iter().zip(state).map(|(it, &value)| it.show(value));
+    format!("({})", Vec::from_iter(entries).join(","))
 }

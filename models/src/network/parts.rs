@@ -88,6 +88,7 @@ impl<'a> Parts<'a> {
             false => Variable {
                 name: String::new(),
                 domain: Domain::Range(self.start[id], self.start[id]),
+                implied: Some(self.start[id]),
             },
         };
         let activity = |&index: &usize| {

@@ -6,7 +6,7 @@ use super::space::{Set, Space};
 use crate::budget::Budget;
 use crate::chain::{Impulses, Initial, Reward, StateId, StateSet};
 use crate::error::Result;
-use crate::network::{Type, describe};
+use crate::network::{Type, describe, describe_fully};
 use crate::syntax::ast;
 
 /// A [`Space`] whose states are numbered from 0, in the order of the paths of its diagram.
@@ -55,6 +55,11 @@ impl Numbered {
     /// The name of `state`.
     pub fn name(&self, state: usize) -> String {
         describe(&self.space.network.variables, &self.values(state))
+    }
+
+    /// The name of `state` for programs.
+    pub fn full_name(&self, state: usize) -> String {
+        describe_fully(&self.space.network.variables, &self.values(state))
     }
 
     /// Where the chain starts.

@@ -11,7 +11,7 @@ use super::rewards::Evaluator;
 use crate::budget::Budget;
 use crate::chain::{Needs, Size};
 use crate::error::{Cause, Error, Result};
-use crate::network::{Choices, Network, RewardRules, Symmetry, describe};
+use crate::network::{Choices, Network, RewardRules, Symmetry};
 
 /// The reachable tangible states of a network, with their rates and rewards.
 pub struct Space {
@@ -101,15 +101,15 @@ impl Space {
         self.forest().count(&set.0)
     }
 
-    /// The names of the first `count` states of `set`.
-    pub fn sample(&self, set: &Set, count: usize) -> Result<Vec<String>> {
-        let (mut forest, mut rest, mut names) = (self.forest(), set.0.clone(), Vec::new());
-        while let Some(path) = forest.first(&rest).filter(|_| names.len() < count) {
-            names.push(describe(&self.network.variables, &self.order.state(&path)));
+    /// The values of the first `count` states of `set`.
+    pub fn sample(&self, set: &Set, count: usize) -> Result<Vec<Vec<i32>>> {
+        let (mut forest, mut rest, mut states) = (self.forest(), set.0.clone(), Vec::new());
+        while let Some(path) = forest.first(&rest).filter(|_| states.len() < count) {
+            states.push(self.order.state(&path));
             let shown = forest.set_of(&[path])?;
             rest = forest.apply(Op::Minus, &rest, &shown)?;
         }
-        Ok(names)
+        Ok(states)
     }
 
     /// The states where the chain may start.

@@ -22,6 +22,10 @@ pub struct Decision {
     pub from_reward: f64,
     /// The action to take. If several choices of the state have it, the states that it leads to follow.
     pub choice: String,
+    /// `state` for people: in Arcade models and fault trees, only what differs from the start.
+    pub short_state: String,
+    /// `choice` with such names.
+    pub short_choice: String,
 }
 
 /// Names the decision to take, in a state of some automaton, the choice with this number.
@@ -54,14 +58,26 @@ pub(super) fn by_reward(decisions: &mut Vec<Decision>) {
 /// The naming for the model itself.
 pub(super) fn in_model(model: &Mra, state: usize, number: usize) -> Decision {
     let row = model.rows_of(state).start + number;
-    let mut choice = model.actions_of(row);
-    if model.rows_of(state).any(|other| other != row && model.actions_of(other) == choice) {
+    let own = model.actions_of(row);
+    let is_shared =
+        model.rows_of(state).any(|other| other != row && model.actions_of(other) == own);
+    let choice = |name: fn(&Mra, usize) -> String| {
+        if !is_shared {
+            return own.clone();
+        }
         let targets = model.transitions.of(row);
-        let names = targets.iter().take(SHOWN).map(|one| model.name(one.target as usize));
+        let names = targets.iter().take(SHOWN).map(|one| name(model, one.target as usize));
         let more = if targets.len() > SHOWN { " or ..." } else { "" };
-        choice = format!("{choice} -> {}{more}", Vec::from_iter(names).join(" or "));
+        format!("{own} -> {}{more}", Vec::from_iter(names).join(" or "))
+    };
+    Decision {
+        state: model.full_name(state),
+        from: 0.0,
+        from_reward: 0.0,
+        choice: choice(Mra::full_name),
+        short_state: model.name(state),
+        short_choice: choice(Mra::name),
     }
-    Decision { state: model.name(state), from: 0.0, from_reward: 0.0, choice }
 }
 
 /// The naming for the automaton that is `derived` from a `product` of the `model`. A state that is
@@ -98,10 +114,12 @@ pub(super) fn in_product<'a>(
                 *earlier = "...";
             }
             actions.reverse();
-            decision.state += &match actions.is_empty() {
+            let case = match actions.is_empty() {
                 true => format!(", case {}: as at the start", entry(id).0),
                 false => format!(", case {}: as after {}", entry(id).0, actions.join(" ")),
             };
+            decision.state += &case;
+            decision.short_state += &case;
         }
         decision
     }
@@ -111,8 +129,10 @@ pub(super) fn in_product<'a>(
 pub(super) fn parting(one: &[Decision], other: &[Decision]) -> Option<String> {
     let unshared = |one: &[Decision], other: &[Decision]| {
         let mut choices: hashbrown::HashMap<&str, Vec<&str>> = hashbrown::HashMap::new();
-        other.iter().for_each(|it| choices.entry(&it.state).or_default().push(&it.choice));
-        one.iter().find_map(|Decision { state, choice, .. }| {
+        other
+            .iter()
+            .for_each(|it| choices.entry(&it.short_state).or_default().push(&it.short_choice));
+        one.iter().find_map(|Decision { short_state: state, short_choice: choice, .. }| {
             let rivals = choices.get(state.as_str()).filter(|it| !it.contains(&choice.as_str()))?;
             let (a, b) = (rivals[0].min(choice), rivals[0].max(choice));
             Some(format!("`{a}` and `{b}` compete in the state {state}"))

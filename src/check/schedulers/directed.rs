@@ -101,6 +101,10 @@ impl StateSpace for Directed<'_> {
         self.space.initial()
     }
 
+    fn full_state_name(&self, state: usize) -> String {
+        self.space.full_state_name(state)
+    }
+
     fn state_name(&self, state: usize) -> String {
         self.space.state_name(state)
     }

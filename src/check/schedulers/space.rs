@@ -92,6 +92,10 @@ impl StateSpace for AutomatonSpace {
         &self.automaton.initial
     }
 
+    fn full_state_name(&self, state: usize) -> String {
+        self.automaton.full_name(state)
+    }
+
     fn state_name(&self, state: usize) -> String {
         self.automaton.name(state)
     }

@@ -6,13 +6,15 @@
 //! each operand picks its own.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use mc_models::error::{Cause, Error, Result};
 use mc_models::explore::{Progress, firings};
-use mc_models::network::{Expr, ImpulseRule, Network, Step, describe};
+use mc_models::network::{Choices, Effect, Expr, ImpulseRule, Network, Node, Step, describe};
 use rand::Rng;
 use rand_pcg::Pcg64Mcg;
 
+use super::choices;
 use super::term::Term;
 use super::walker::{Jumps, Path};
 
@@ -75,7 +77,7 @@ struct Tree {
 
 /// A [`Step`] with its expressions compiled.
 enum Part {
-    Command { guard: Term, weight: Term, updates: Vec<(usize, Term)> },
+    Command { guard: Term, weight: Term, updates: Vec<(usize, Term)>, effects: Vec<Arc<Effect>> },
     When(Term, Box<Part>),
     Choice(Vec<Part>),
     Sync(Vec<Part>),
@@ -352,10 +354,16 @@ impl Path for Position<'_> {
         let all = self.channels;
         let (timed, immediate) = all.trees.split_last().expect("the timed channels have a tree");
         let (mut next, mut impulse) = (Some(timed), 0.0);
+        let mut may_choose = all.network.choices == Choices::Open;
         while let Some(tree) = next {
             impulse += self.fire(tree, random)?;
             jumps.add(all.effort)?;
             next = immediate.iter().find(|tree| tree.total(&self.scratch.marking) != 0.0);
+            // Each immediate move of an I/O-IMC has the weight 1, and is a choice of its own.
+            if may_choose && next.is_some_and(|tree| tree.total(&self.scratch.marking) > 1.0) {
+                choices::admit(all.network, &all.impulses, &self.scratch.marking.values)?;
+                may_choose = false;
+            }
         }
         self.arrive()?;
         Ok(impulse)
@@ -367,14 +375,15 @@ impl Part {
         let operands = || step.operands().iter().map(Self::new).collect();
         match step {
             Step::Command(command) => {
-                let updates = command.updates.iter();
-                Self::Command {
-                    guard: Term::new(&command.guard),
-                    weight: Term::new(&command.weight),
-                    updates: updates
-                        .map(|it| (it.variable.index(), Term::new(&it.value)))
-                        .collect(),
+                let (mut updates, mut effects) = (Vec::new(), Vec::new());
+                for update in &command.updates {
+                    match update.value.node() {
+                        Node::Effect(effect) => effects.push(Arc::clone(effect)),
+                        _ => updates.push((update.variable.index(), Term::new(&update.value))),
+                    }
                 }
+                let (guard, weight) = (Term::new(&command.guard), Term::new(&command.weight));
+                Self::Command { guard, weight, updates, effects }
             }
             Step::When(condition, inner) => {
                 Self::When(Term::new(condition), Self::new(inner).into())
@@ -413,8 +422,16 @@ impl Part {
     /// Adds the updates of one move, which is picked by its weight. There must be one.
     fn pick(&self, state: &[i32], random: &mut Pcg64Mcg, found: &mut Vec<(usize, f64)>) {
         match self {
-            Self::Command { updates, .. } => {
+            Self::Command { updates, effects, .. } => {
                 found.extend(updates.iter().map(|(variable, term)| (*variable, term.value(state))));
+                for Effect { writes, values, .. } in effects.iter().map(Arc::as_ref) {
+                    let Ok(values) = values.call(state) else {
+                        return found.push((writes[0].index(), f64::NAN));
+                    };
+                    let all = writes.iter().map(|id| id.index()).zip(values);
+                    let changed = all.filter(|&(variable, value)| state[variable] != value);
+                    found.extend(changed.map(|(variable, value)| (variable, value.into())));
+                }
             }
             Self::When(_, inner) => inner.pick(state, random, found),
             Self::Choice(parts) => {

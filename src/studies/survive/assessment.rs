@@ -31,6 +31,8 @@ pub struct Recovery {
     pub disaster_states: usize,
     /// The one with the least probability.
     pub worst_state: String,
+    /// The same for people: in Arcade models and fault trees, only what differs from the start.
+    pub short_worst_state: String,
     /// The shortest time bound found with which the requirement holds; infinite if none can do.
     pub shortest_time: Option<f64>,
     /// A time bound below which it fails.

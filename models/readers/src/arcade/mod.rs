@@ -30,6 +30,7 @@ pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
     }
     let mut network = mioa::lower(&specification, source, &reading)?;
     add_synonyms(&mut network.scope);
+    network.shorten_names();
     network.scope.names.extend(constants.names);
     network.scope.places.extend(constants.places);
     // What the automata know of each other agrees only in the states that failures lead to.

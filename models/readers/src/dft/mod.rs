@@ -28,6 +28,7 @@ pub fn read(source: &Arc<Source>, reading: &Reading) -> Result<Model> {
     let mut network = Network::new(source);
     let tree = read_tree(source, reading, &mut network)?;
     lower::lower(&tree, reading, &mut network)?;
+    network.shorten_names();
     let (measures, unused) = (measures(&tree, network.choices), network.scope.unused());
     Ok(Model::of_network(network, measures, unused))
 }

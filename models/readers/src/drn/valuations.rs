@@ -42,5 +42,5 @@ fn entry(text: &str) -> Option<(Variable, i32)> {
         (None, Some(name)) => (name, Domain::Bool, 0),
         (None, None) => (text, Domain::Bool, 1),
     };
-    (!name.is_empty()).then(|| (Variable { name: unescape(name), domain }, value))
+    (!name.is_empty()).then(|| (Variable::new(unescape(name), domain), value))
 }

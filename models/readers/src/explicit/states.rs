@@ -64,7 +64,7 @@ pub fn read_values(lines: &mut Lines<'_>, numbering: Numbering) -> Result<Option
     lines.advance()?;
     let names = tuple(lines.text())
         .ok_or_else(|| lines.expected("variables like `(x,y)`", lines.text()))?;
-    let variable = |name| Variable { name: unescape(name), domain: Domain::Integer };
+    let variable = |name| Variable::new(unescape(name), Domain::Integer);
     let mut variables: Vec<Variable> = names.into_iter().map(variable).collect();
     let (states, width) = (numbering.states as usize, variables.len());
     lines.budget().reserve("reading the states", BYTES_PER_VALUE * states as f64 * width as f64)?;

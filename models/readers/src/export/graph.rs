@@ -5,7 +5,7 @@ use mc_models::budget::Budget;
 use mc_models::chain::Needs;
 use mc_models::error::{Error, Result};
 use mc_models::explore::{Progress, explore, graph};
-use mc_models::network::{Choices, Network, Timing, describe};
+use mc_models::network::{Choices, Network, Timing};
 
 use super::contents::Contents;
 use super::dot::{self, quote};
@@ -26,8 +26,7 @@ pub fn draw_graph(network: &Network, budget: &Budget) -> Result<String> {
         "digraph reachability {\n  rankdir=LR;\n  node [shape=box, style=rounded];\n".to_owned();
     for (id, state) in graph.states.iter().enumerate() {
         let lines: Vec<String> = (network.variables.iter().zip(state))
-            .map(|(variable, &value)| describe(std::slice::from_ref(variable), &[value]))
-            .map(|entry| entry[1..entry.len() - 1].to_owned())
+            .map(|(variable, &value)| variable.show(value))
             .collect();
         text += &format!("  {id} [label={}{}];\n", quote(&lines), dashed(graph.vanishing[id]));
         budget.reserve("drawing the graph", 2.0 * text.len() as f64)?;

@@ -78,7 +78,7 @@ impl<'a> Chain<'a> {
 
     fn add_variable(&mut self, (name, is_bool): (Name, bool)) -> Result<()> {
         let domain = if is_bool { Domain::Bool } else { Domain::Integer };
-        self.variables.push(Variable { name: name.text.clone(), domain });
+        self.variables.push(Variable::new(&name.text, domain));
         match self.scope.places.insert(name.text.clone(), name.span) {
             Some(_) => Err(name.declared_twice("the variable ")),
             None => Ok(()),

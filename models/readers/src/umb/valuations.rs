@@ -58,8 +58,7 @@ pub fn read(
                 ) =>
             {
                 let domain = if kind == "bool" { Domain::Bool } else { Domain::Integer };
-                let (variable, offset) =
-                    (Variable { name: name.to_owned(), domain }, entry["offset"].as_i64());
+                let (variable, offset) = (Variable::new(name, domain), entry["offset"].as_i64());
                 fields.push(Field {
                     variable,
                     start,
