@@ -211,7 +211,9 @@ fn the_language_goes_by_the_content() {
 fn a_long_mrm_file_is_read_as_it_is_written() {
     const STATES: usize = 6000;
     let scratch = Scratch::new();
-    let name = |state: usize| if state.is_multiple_of(3) { state.to_string() } else { format!("s{state}") };
+    let name = |state: usize| {
+        if state.is_multiple_of(3) { state.to_string() } else { format!("s{state}") }
+    };
     let (mut states, mut transitions) = (String::new(), String::new());
     for state in 0..STATES {
         let (own, next, on) = (name(state), name((7 * state + 1) % STATES), state % 2 == 0);

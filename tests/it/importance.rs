@@ -234,11 +234,11 @@ fn arcade_agrees_with_formulas() {
     let parts = "COMPONENT: d[1..3]\nTIME-TO-FAILURE: exp(0.2)\nTIME-TO-REPAIR: exp(1)\n\
                  COMPONENT: a, b\nTIME-TO-FAILURE: exp(0.1)\nTIME-TO-REPAIR: erlang(2, 3)\n\
                  RU: crew\nCOMPONENTS: d[1..3]\nSTRATEGY: FCFS\nSYSTEM DOWN: ";
-    for (down, count, is_conservative) in [
-        ("2 of (d[1..3].down) | a.down & b.down", 4, false),
-        ("!(2 of (d_1.up, d_2.up, a.up & b.up))", 5, false),
-        ("d_1.down & a.up | d_2.down & b.down", 2, true),
-        ("d_1.down", 1, false),
+    for (down, count, conservative) in [
+        ("2 of (d[1..3].down) | a.down & b.down", 4, 0),
+        ("!(2 of (d_1.up, d_2.up, a.up & b.up))", 5, 0),
+        ("d_1.down & a.up | d_2.down & b.down", 2, 1),
+        ("d_1.down", 1, 0),
     ] {
         let text = format!("{parts}{down}\n");
         for (mission, operator) in
@@ -246,7 +246,7 @@ fn arcade_agrees_with_formulas() {
         {
             let found = study("t.arcade", &text, mission);
             assert_eq!((found.cut_set_count, found.is_repaired), (Some(count), true), "{down}");
-            assert!(found.cut_sets.iter().all(|set| set.is_conservative == is_conservative));
+            assert_eq!(found.cut_sets.iter().filter(|it| it.is_conservative).count(), conservative);
             assert!(found.events.iter().all(|it| it.is_dependent == it.name.starts_with('d')));
             assert_agrees_with_formulas(
                 &found,
@@ -272,6 +272,13 @@ fn a_priority_gate_keeps_its_dynamic_value() {
     assert_digits(found.events[0].birnbaum, each / 2.0, "A");
     assert_digits(Some(found.cut_sets[0].probability), each * each, "both");
     assert!(found.cut_sets[0].is_conservative);
+}
+
+#[test]
+fn a_cut_set_that_needs_no_dynamic_gate_is_not_conservative() {
+    let tree = "toplevel S; S or A G; G pand A B; A lambda=1; B lambda=1;";
+    let sets = study("t.dft", tree, Mission::default().time(1.0)).cut_sets;
+    assert!(sets.len() == 1 && !sets[0].is_conservative, "{sets:?}");
 }
 
 #[test]

@@ -43,11 +43,10 @@ impl<'a> Arcade<'a> {
         let gates = walk.gates;
         let name = |label: &String| label.strip_suffix(SUFFIX).unwrap_or(label).to_owned();
         let events: Vec<String> = labels.keys().map(name).collect();
-        let is_coherent = !gates.iter().any(|gate| matches!(gate, Gate::Not(_)));
-        let conservative = if is_coherent { Vec::new() } else { vec![top] };
+        let is_doubtful = gates.iter().map(|gate| matches!(gate, Gate::Not(_))).collect();
         let tree = drawn(&gates, top, &events);
         let system = Self { loader, constants, budget, labels: labels.into_keys().collect() };
-        Ok((system, Outline { events, gates, top, conservative, tree }))
+        Ok((system, Outline { events, gates, top, is_doubtful, tree }))
     }
 
     /// A network in which only the components of the `events` are told from their like.

@@ -31,10 +31,10 @@ impl FaultTree {
         let mut events: Vec<usize> = (0..origins.len()).filter(is_event).collect();
         events.sort_by_key(|&id| tree.elements[id].name.span.start);
         let origins: Vec<usize> = events.iter().filter_map(|&id| origins[id]).collect();
-        let (gates, conservative) = static_gates(&tree, &events);
+        let (gates, is_doubtful) = static_gates(&tree, &events);
         let names = origins.iter().map(|&id| written.elements[id].name.text.clone()).collect();
         let drawn = drawn(&written);
-        let outline = Outline { events: names, gates, top: tree.top, conservative, tree: drawn };
+        let outline = Outline { events: names, gates, top: tree.top, is_doubtful, tree: drawn };
         Ok((Self { tree, events, source: Arc::clone(source), reading }, outline))
     }
 
@@ -56,21 +56,22 @@ impl System for FaultTree {
 }
 
 /// For each element a gate that has failed whenever it has, then some more that those need. The second
-/// result lists the gates below which failures may not suffice.
-fn static_gates(tree: &Tree, events: &[usize]) -> (Vec<Gate>, Vec<usize>) {
+/// result says which are doubtful.
+fn static_gates(tree: &Tree, events: &[usize]) -> (Vec<Gate>, Vec<bool>) {
     let count = tree.elements.len();
     let (mut causes, mut claimants) = (vec![Vec::new(); count], vec![Vec::new(); count]);
-    let mut conservative = Vec::new();
+    let mut is_doubtful =
+        tree.below(|id| matches!(tree.elements[id].kind, Kind::Sequence | Kind::Mutex));
     for (id, Element { kind, inputs, .. }) in tree.elements.iter().enumerate() {
         match *kind {
             Kind::Dependency(probability) if probability > 0.0 => {
-                inputs[1..].iter().for_each(|&victim| causes[victim].push(inputs[0]));
-                conservative.extend((probability < 1.0).then_some(inputs[0]));
+                for &victim in &inputs[1..] {
+                    causes[victim].push(inputs[0]);
+                    is_doubtful[victim] |= probability < 1.0;
+                }
             }
             Kind::Spare => inputs.iter().for_each(|&input| claimants[input].push(id)),
-            Kind::Pand { .. } | Kind::Por { .. } | Kind::Sequence | Kind::Mutex => {
-                conservative.extend(inputs);
-            }
+            Kind::Pand { .. } | Kind::Por { .. } => is_doubtful[id] = true,
             _ => {}
         }
     }
@@ -81,7 +82,7 @@ fn static_gates(tree: &Tree, events: &[usize]) -> (Vec<Gate>, Vec<usize>) {
         gates[id] = match *kind {
             Kind::Vote(needed) => Gate::AtLeast(needed, inputs.clone()),
             Kind::Spare if is_shared => {
-                conservative.push(id);
+                is_doubtful[id] = true;
                 shared_spares(tree, id, &claimants, &mut gates)
             }
             Kind::Pand { .. } | Kind::Spare => Gate::AtLeast(inputs.len(), inputs.clone()),
@@ -89,7 +90,8 @@ fn static_gates(tree: &Tree, events: &[usize]) -> (Vec<Gate>, Vec<usize>) {
             _ => continue,
         };
     }
-    (gates, conservative)
+    is_doubtful.resize(gates.len(), false);
+    (gates, is_doubtful)
 }
 
 /// When a spare gate fails, its primary has failed, and each spare has failed or serves another gate.

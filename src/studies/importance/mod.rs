@@ -19,7 +19,7 @@ use rayon::prelude::*;
 
 pub use types::{CutSet, EventImportance, Importance, Measured, Mission, TreeElement};
 
-use crate::check::importance::{CutSets, Gate, Influence, Observed, parts_of, product};
+use crate::check::importance::{CutSets, Influence, Observed, parts_of, product};
 use crate::job::Loader;
 use crate::numerics::Bounds;
 use crate::{ModelSpec, Options};
@@ -236,17 +236,10 @@ impl Study<'_> {
             Some(index) => solved[index],
             None => influences[piece[0]].probability,
         };
-        let mut is_doubtful = vec![false; influences.len()];
-        for id in Gate::below(&outline.gates, &outline.conservative) {
-            if let Gate::Event(event) = outline.gates[id] {
-                is_doubtful[event] = true;
-            }
-        }
         let cut_set = |set: &Vec<usize>| CutSet {
             events: set.iter().map(|&event| outline.events[event].clone()).collect(),
             probability: measured(product(pieces(set).map(probability))),
-            is_conservative: outline.conservative.contains(&outline.top)
-                || set.iter().any(|&event| is_doubtful[event]),
+            is_conservative: !outline.suffices(set),
         };
         sets.sort();
         let mut found: Vec<CutSet> = sets.iter().map(cut_set).collect();

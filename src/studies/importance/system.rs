@@ -13,10 +13,31 @@ pub(super) struct Outline {
     /// Static gates, of which `top` has failed at least whenever the top event has.
     pub gates: Vec<Gate>,
     pub top: usize,
-    /// The gates below which a cut set may have failed without the top event.
-    pub conservative: Vec<usize>,
+    /// Whether each gate may have failed although what it stands for has not, or cannot.
+    pub is_doubtful: Vec<bool>,
     /// The tree as it is drawn.
     pub tree: Vec<TreeElement>,
+}
+
+impl Outline {
+    /// Whether the failure of `events` makes the top gate fail without the help of a doubtful one.
+    pub fn suffices(&self, events: &[usize]) -> bool {
+        let order = Gate::below(&self.gates, &[self.top]);
+        let (mut failed, mut is_changed) = (vec![false; self.gates.len()], true);
+        while std::mem::take(&mut is_changed) {
+            for &id in order.iter().filter(|&&id| !self.is_doubtful[id]) {
+                let fails = match &self.gates[id] {
+                    Gate::Event(event) => events.contains(event),
+                    Gate::AtLeast(needed, inputs) => {
+                        inputs.iter().filter(|&&input| failed[input]).count() >= *needed
+                    }
+                    Gate::Not(_) => false,
+                };
+                is_changed |= std::mem::replace(&mut failed[id], fails) != fails;
+            }
+        }
+        failed[self.top]
+    }
 }
 
 /// A model that is lowered anew for each question, so that it can merge the states which that does not
