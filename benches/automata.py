@@ -3,7 +3,8 @@
 
 MODELS is a folder that holds the JANI files of the Quantitative Verification Benchmark Set, at any
 depth. Times are from model text to answer. Storm's leaves out the start of Python; mc's is that of
-the whole process. The exit status is 1 if a value is wrong or a target is missed.
+the whole process. Both stop exploring at the goal. The exit status is 1 if a value is wrong or a
+target is missed.
 """
 
 import argparse
@@ -88,12 +89,14 @@ def run_storm(case: Case, path: Path, cap: float) -> Outcome:
 def run_mc(case: Case, path: Path, options: argparse.Namespace) -> Outcome:
     """The quickest of mc's runs."""
     constants = ["--const", case.constants] if case.constants else []
-    command = [options.mc, path, "--select", case.property, *constants, "--no-count", "--json"]
+    command = [options.mc, path, "--select", case.property, *constants, "--json"]
+    if not options.count:
+        command.append("--no-count")
     run = harness.fastest(command, options.repeats, options.cap)
     if run.timed_out:
         return Outcome(options.cap, run.peak_bytes, None)
     answer = run.json()
-    result, states = answer["results"][0], answer["model"]["states"]
+    result, states = answer["results"][0], answer["model"]["states"] or 0
     return Outcome(run.seconds, run.peak_bytes, result["value"], states, result["seconds"])
 
 
@@ -102,7 +105,6 @@ def cells(case: Case, own: Outcome, other: Outcome | None) -> dict[str, str]:
     found = {
         "Model": f"{case.model} {case.constants}".strip(),
         "Property": case.property,
-        "Tangible states": f"{own.states:,}",
         "mc": f"{own.sign}{own.seconds:.3f} s",
         "of which building": f"{own.seconds - own.checking_seconds:.3f} s",
         "Memory, mc": harness.megabytes(own.peak_bytes),
@@ -124,6 +126,7 @@ def main() -> int:
     parser.add_argument("--cases", nargs="+", default=[""], help="parts of model:property to run")
     parser.add_argument("--repeats", type=int, default=3, help="runs of mc, of which one counts")
     parser.add_argument("--cap", type=float, default=60, help="seconds for each run")
+    parser.add_argument("--count", action="store_true", help="let mc build the whole model")
     parser.add_argument("--no-storm", action="store_true", help="run mc only")
     parser.add_argument("--mc", type=Path, default=harness.MC, help="the binary to time")
     options = parser.parse_args()
